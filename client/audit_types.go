@@ -1,0 +1,60 @@
+package client
+
+// ActionSecretUse is the action of an event that records a use, or a refused one.
+const ActionSecretUse = "secret.use"
+
+// Outcome says whether an action went ahead.
+type Outcome string
+
+// The outcomes.
+const (
+	OutcomeAllowed Outcome = "allowed"
+	OutcomeDenied  Outcome = "denied"
+)
+
+// Event is one entry of a tenant's audit chain.
+type Event struct {
+	Seq         int64   `json:"seq,omitzero"`
+	Time        int64   `json:"time"`
+	Action      string  `json:"action"`
+	Outcome     Outcome `json:"outcome"`
+	Reason      string  `json:"reason,omitempty"`
+	Actor       string  `json:"actor"`
+	AgentID     string  `json:"agentId,omitempty"`
+	Step        string  `json:"step,omitempty"`
+	ToolID      string  `json:"toolId,omitempty"`
+	SecretID    string  `json:"secretId,omitempty"`
+	SecretKey   string  `json:"secretKey,omitempty"`
+	Version     int     `json:"version,omitzero"`
+	Sensitivity Tier    `json:"sensitivity,omitempty"`
+	Destination string  `json:"destination,omitempty"`
+	// Target is the token, integration or tenant that the event is about.
+	Target    string `json:"target,omitempty"`
+	RequestID string `json:"requestId,omitempty"`
+}
+
+// AuditFilter selects events. Empty fields select all.
+type AuditFilter struct {
+	Secret  string // a key or an id
+	Agent   string
+	Action  string
+	Outcome Outcome
+	Since   int64
+}
+
+// AuditPage is a page of events, newest first.
+type AuditPage struct {
+	Items         []Event `json:"items"`
+	NextPageToken string  `json:"nextPageToken"`
+}
+
+// Verification is the result of checking a tenant's audit chain.
+type Verification struct {
+	OK     bool  `json:"ok"`
+	Events int64 `json:"events"`
+	// Head is "SEQ:MAC" of the last event that verified.
+	Head string `json:"head"`
+	// FirstBadSeq is the first event that was altered or removed.
+	FirstBadSeq int64  `json:"firstBadSeq,omitzero"`
+	Detail      string `json:"detail,omitempty"`
+}

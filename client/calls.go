@@ -1,0 +1,23 @@
+package client
+
+import (
+	"context"
+	"net/http"
+)
+
+// Call has the broker make a tool call. It needs an agent or step token. A
+// receiver's failure is a result with IsError, not an error.
+func (c *Client) Call(ctx context.Context, tool string, call Call) (CallResult, error) {
+	return do[CallResult](ctx, c, http.MethodPost, c.path("tools", tool)+":call", call)
+}
+
+// OfferedTools lists the tools that an agent may call, with their schemas.
+func (c *Client) OfferedTools(ctx context.Context, agent string) ([]OfferedTool, error) {
+	return list[OfferedTool](ctx, c, c.path("agents", agent, "tools"), nil)
+}
+
+// Footer is the text for the end of a step's system prompt.
+func (c *Client) Footer(ctx context.Context, agent, step string) (string, error) {
+	data, _, err := c.read(ctx, http.MethodGet, c.path("agents", agent, "steps", step, "footer"), nil)
+	return string(data), err
+}

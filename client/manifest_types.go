@@ -1,0 +1,35 @@
+package client
+
+// Manifest is definitions that belong together. What it does not name is left alone.
+type Manifest struct {
+	Integrations []Integration   `json:"integrations,omitempty"`
+	Tools        []Tool          `json:"tools,omitempty"`
+	Agents       []Agent         `json:"agents,omitempty"`
+	Grants       []ManifestGrant `json:"grants,omitempty"`
+	DryRun       bool            `json:"dryRun,omitzero"`
+}
+
+// ManifestGrant grants a secret, named by its key, to an agent.
+type ManifestGrant struct {
+	Secret string `json:"secret"`
+	Agent  string `json:"agent"`
+}
+
+// Effect is what applying did to one definition.
+type Effect string
+
+// The effects.
+const (
+	EffectCreated   Effect = "created"
+	EffectUpdated   Effect = "updated"
+	EffectUnchanged Effect = "unchanged"
+)
+
+// Change is one line of an applied Manifest.
+type Change struct {
+	// Kind is "integration", "tool", "agent" or "grant".
+	Kind string `json:"kind"`
+	// ID is the definition's id, or "KEY/agent" for a grant.
+	ID     string `json:"id"`
+	Effect Effect `json:"effect"`
+}

@@ -1,0 +1,118 @@
+package client
+
+import "slices"
+
+// Tier is a secret's sensitivity. It decides how a use is audited, and only rises.
+type Tier string
+
+// The tiers, laxest first. TierUnspecified is accepted as TierStandard.
+const (
+	TierUnspecified Tier = "UNSPECIFIED"
+	TierStandard    Tier = "STANDARD"
+	TierPII         Tier = "PII"
+	TierPHI         Tier = "PHI"
+	TierFinancial   Tier = "FINANCIAL"
+	TierRegulated   Tier = "REGULATED"
+)
+
+// Tiers lists the tiers, laxest first.
+func Tiers() []Tier { return []Tier{TierStandard, TierPII, TierPHI, TierFinancial, TierRegulated} }
+
+// Below reports whether t is laxer than other.
+func (t Tier) Below(other Tier) bool { return slices.Index(Tiers(), t) < slices.Index(Tiers(), other) }
+
+// Placement is where a placeholder stands.
+type Placement string
+
+// The placements that a secret can allow.
+const (
+	PlacementTemplate Placement = "template" // text that the operator wrote
+	PlacementArgument Placement = "argument" // an argument of a tool that the operator defined
+	PlacementHeader   Placement = "header"   // a header that the agent composed
+	PlacementURL      Placement = "url"      // a URL that the agent composed
+	PlacementBody     Placement = "body"     // a body, statement or command that the agent composed
+)
+
+// Placements lists every placement.
+func Placements() []Placement {
+	return []Placement{PlacementTemplate, PlacementArgument, PlacementHeader, PlacementURL, PlacementBody}
+}
+
+// DefaultPlacements is what a secret allows unless it says otherwise.
+func DefaultPlacements() []Placement {
+	return []Placement{PlacementTemplate, PlacementArgument, PlacementHeader}
+}
+
+// Secret is everything about a secret but its value.
+type Secret struct {
+	ID                  string      `json:"id"`
+	Key                 string      `json:"key"`
+	Description         string      `json:"description"`
+	Sensitivity         Tier        `json:"sensitivity"`
+	PublishedRevisionID string      `json:"publishedRevisionId"`
+	PublishedVersion    int         `json:"publishedVersion"`
+	Hosts               []string    `json:"hosts"`
+	Placements          []Placement `json:"placements"`
+	GrantCount          int         `json:"grantCount"`
+	CreatedBy           string      `json:"createdBy"`
+	CreatedAt           int64       `json:"createdAt"`
+	ModifiedAt          int64       `json:"modifiedAt"`
+	LastUsedAt          *int64      `json:"lastUsedAt"`
+	DeletedAt           int64       `json:"deletedAt,omitzero"`
+	// Warnings are about the value that was just saved.
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// NewSecret creates a secret. Set Value, or ValueBase64 for bytes that are not UTF-8.
+type NewSecret struct {
+	Key         string      `json:"key"`
+	Value       Plaintext   `json:"value,omitempty"`
+	ValueBase64 Plaintext   `json:"valueBase64,omitempty"`
+	Description string      `json:"description,omitempty"`
+	Sensitivity Tier        `json:"sensitivity,omitempty"`
+	Note        string      `json:"note,omitempty"`
+	Hosts       []string    `json:"hosts,omitzero"`
+	Placements  []Placement `json:"placements,omitzero"`
+}
+
+// SecretPatch changes a secret. A nil field is left alone; an empty Hosts clears the list.
+type SecretPatch struct {
+	Description *string     `json:"description,omitzero"`
+	Sensitivity *Tier       `json:"sensitivity,omitzero"`
+	Hosts       []string    `json:"hosts,omitzero"`
+	Placements  []Placement `json:"placements,omitzero"`
+}
+
+// NewRevision publishes a value. Set Value, or ValueBase64 for bytes that are not UTF-8.
+type NewRevision struct {
+	Value       Plaintext `json:"value,omitempty"`
+	ValueBase64 Plaintext `json:"valueBase64,omitempty"`
+	Note        string    `json:"note,omitempty"`
+}
+
+// Rollback publishes an earlier revision, named by its id or its version number.
+type Rollback struct {
+	RevisionID string `json:"revisionId"`
+}
+
+// Revision is one value that a secret has had, without the value.
+type Revision struct {
+	ID          string `json:"id"`
+	SecretID    string `json:"secretId"`
+	Version     int    `json:"version"`
+	Sensitivity Tier   `json:"sensitivity"`
+	Note        string `json:"note"`
+	CreatedBy   string `json:"createdBy"`
+	CreatedAt   int64  `json:"createdAt"`
+	// Warnings are about the value that was just saved.
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Grant lets one agent use one secret.
+type Grant struct {
+	ID        string `json:"id"`
+	AgentID   string `json:"agentId"`
+	SecretID  string `json:"secretId"`
+	CreatedBy string `json:"createdBy"`
+	CreatedAt int64  `json:"createdAt"`
+}

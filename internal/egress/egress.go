@@ -1,0 +1,90 @@
+// Package egress is the one way out: every connection that a call opens is
+// dialled here, and its resolved address checked.
+package egress
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"net"
+	"net/http"
+	"net/netip"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/problem"
+)
+
+const (
+	connectTimeout = 15 * time.Second
+	maxHeaderBytes = 1 << 20
+)
+
+// Config is the operator's say in where calls go.
+type Config struct {
+	// AllowPrivate lists the ranges outside the public internet that calls may reach.
+	AllowPrivate []netip.Prefix
+	// Roots verifies receivers. Nil means the system's roots.
+	Roots *x509.CertPool
+}
+
+// Guard dials for calls.
+type Guard struct {
+	config    Config
+	dialer    net.Dialer
+	transport *http.Transport
+	verdicts  verdicts
+}
+
+// New makes a Guard.
+func New(config Config) *Guard {
+	g := &Guard{config: config}
+	// Control sees the address that the socket really connects to, so a name
+	// that resolves differently the second time gains nothing.
+	g.dialer = net.Dialer{Timeout: connectTimeout, Control: func(_, address string, _ syscall.RawConn) error {
+		if target, err := netip.ParseAddrPort(address); err != nil || !g.Permits(target.Addr()) {
+			return denied()
+		}
+		return nil
+	}}
+	g.transport = &http.Transport{
+		DialContext:            g.DialContext,
+		TLSClientConfig:        g.TLSConfig(""),
+		TLSHandshakeTimeout:    connectTimeout,
+		ForceAttemptHTTP2:      true,
+		DisableCompression:     true,
+		MaxIdleConns:           1024,
+		MaxIdleConnsPerHost:    128,
+		IdleConnTimeout:        60 * time.Second,
+		MaxResponseHeaderBytes: maxHeaderBytes,
+	}
+	return g
+}
+
+// denied names no address, because the URL may itself be a secret.
+func denied() error {
+	return problem.New(client.CodeEgressDenied, "the destination is a loopback, private or reserved address; "+
+		"to allow it, start the server with --allow-private and its range, such as --allow-private 127.0.0.0/8")
+}
+
+// DialContext opens a TCP connection, or fails with egress_denied.
+func (g *Guard) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
+	if !strings.HasPrefix(network, "tcp") {
+		return nil, problem.New(client.CodeEgressDenied, "calls go over TCP only; give a host and a port, not a socket")
+	}
+	return g.dialer.DialContext(ctx, network, address)
+}
+
+// TLSConfig verifies a receiver against the operator's roots.
+func (g *Guard) TLSConfig(serverName string) *tls.Config {
+	return &tls.Config{ServerName: serverName, RootCAs: g.config.Roots, MinVersion: tls.VersionTLS12}
+}
+
+// Transport makes HTTP requests through the guard. It follows no redirect,
+// decompresses nothing and ignores the proxy variables of the environment.
+func (g *Guard) Transport() *http.Transport { return g.transport }
+
+// Close drops idle connections.
+func (g *Guard) Close() { g.transport.CloseIdleConnections() }

@@ -1,0 +1,32 @@
+package httpcall
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/sleight-secrets/sleight/internal/placeholder"
+	"github.com/sleight-secrets/sleight/internal/problem"
+)
+
+// CheckMethod refuses what is no method, and the two that tunnel or echo a request.
+func CheckMethod(method string) error {
+	notLetter := func(r rune) bool { return r < 'A' || r > 'Z' }
+	if method == "" || strings.ContainsFunc(method, notLetter) || method == http.MethodConnect || method == http.MethodTrace {
+		return problem.Invalid("give an HTTP method such as GET or POST; CONNECT and TRACE are not allowed")
+	}
+	return nil
+}
+
+// GuessContentType is the type of a body that came without one. Sent as plain
+// text, a JSON or XML template would let an argument add to its structure.
+func GuessContentType(body placeholder.Text) string {
+	if len(body) > 0 && body[0].Kind == placeholder.Literal {
+		switch start := strings.TrimSpace(body[0].Text); {
+		case strings.HasPrefix(start, "{"), start == "[", strings.HasPrefix(start, `["`), strings.HasPrefix(start, "[{"):
+			return "application/json"
+		case strings.HasPrefix(start, "<"):
+			return "application/xml"
+		}
+	}
+	return "text/plain; charset=utf-8"
+}

@@ -1,0 +1,118 @@
+package httpcall
+
+import (
+	"context"
+	"io"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/problem"
+	"github.com/sleight-secrets/sleight/internal/scrub"
+	"github.com/sleight-secrets/sleight/internal/tool"
+)
+
+const maxRedirects = 5
+
+// NewRequest starts a request to the call's destination.
+func NewRequest(ctx context.Context, call *tool.Call, method string) (*http.Request, error) {
+	if call.URL.Scheme != "https" && call.URL.Scheme != "http" {
+		return nil, problem.BadArguments("the URL must start with https:// or http://")
+	}
+	req := (&http.Request{Method: method, URL: call.URL, Header: http.Header{"User-Agent": {"sleight"}}}).WithContext(ctx)
+	// The transport ignores user info.
+	if user := req.URL.User; user != nil {
+		password, _ := user.Password()
+		req.SetBasicAuth(user.Username(), password)
+		req.URL.User = nil
+	}
+	return req, nil
+}
+
+// Send authenticates and makes a request, and reads the response into a result.
+// It follows redirects of a GET or HEAD within the origin, and hands back any other.
+func (s *Service) Send(call *tool.Call, req *http.Request, body string) (tool.Result, error) {
+	resp, err := s.roundTrip(call, req, body)
+	if err != nil {
+		return tool.Result{}, err
+	}
+	for range maxRedirects {
+		next := redirected(req, resp)
+		if next == nil {
+			break
+		}
+		nextResp, err := s.roundTrip(call, next, body)
+		if problem.Is(err, client.CodeDestinationDenied) {
+			break
+		}
+		_ = resp.Body.Close()
+		if err != nil {
+			return tool.Result{}, tool.Fail("redirect_failed", "following a redirect: %v", err)
+		}
+		req, resp = next, nextResp
+	}
+	defer resp.Body.Close()
+	return resultOf(resp)
+}
+
+func (s *Service) roundTrip(call *tool.Call, req *http.Request, body string) (*http.Response, error) {
+	if body != "" {
+		req.ContentLength = int64(len(body))
+		req.Body = io.NopCloser(strings.NewReader(body))
+		// Lets the transport move to a new connection when it has sent nothing yet.
+		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(strings.NewReader(body)), nil }
+	}
+	if err := s.Authenticate(call, req, body); err != nil {
+		return nil, err
+	}
+	return call.Network.RoundTrip(req)
+}
+
+// redirected is the request to make next, or nil if the response is final.
+func redirected(req *http.Request, resp *http.Response) *http.Request {
+	switch resp.StatusCode {
+	case http.StatusMovedPermanently, http.StatusFound, http.StatusSeeOther, http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
+	default:
+		return nil
+	}
+	location := resp.Header.Get("Location")
+	target, err := req.URL.Parse(location)
+	if err != nil || location == "" || target.Scheme != req.URL.Scheme || target.Host != req.URL.Host ||
+		(req.Method != http.MethodGet && req.Method != http.MethodHead) {
+		return nil
+	}
+	next := req.Clone(req.Context())
+	next.URL = target
+	return next
+}
+
+func resultOf(resp *http.Response) (tool.Result, error) {
+	encoding := strings.Join(resp.Header.Values("Content-Encoding"), ",")
+	decoded, err := scrub.Decompress(encoding, resp.Body)
+	if err != nil {
+		return tool.Result{}, tool.Fail("unreadable_response",
+			"the receiver answered %d in a Content-Encoding that cannot be scrubbed; ask it for gzip, deflate, br, zstd or identity", resp.StatusCode)
+	}
+	defer decoded.Close()
+	body, readErr := tool.ReadStream(decoded, resp.ContentLength)
+	body.ContentType = resp.Header.Get("Content-Type")
+	if encoding != "" {
+		resp.Header.Del("Content-Encoding")
+	}
+	// It is the length before scrubbing, which would give away a value's.
+	if resp.Request == nil || resp.Request.Method != http.MethodHead {
+		resp.Header.Del("Content-Length")
+	}
+
+	headers := make(tool.Map, 0, len(resp.Header))
+	for _, name := range slices.Sorted(maps.Keys(resp.Header)) {
+		headers = append(headers, tool.Field{Name: name, Value: tool.Text(strings.Join(resp.Header[name], ", "))})
+	}
+	output := tool.Object{{Name: "status", Value: tool.Int(resp.StatusCode)}, {Name: "headers", Value: headers}, {Name: "body", Value: body}}
+	if readErr != nil {
+		output = append(output, tool.Field{Name: "error", Value: tool.Own(`"the response broke off or timed out before its end"`)})
+	}
+	return tool.Result{IsError: resp.StatusCode >= http.StatusBadRequest || readErr != nil, Output: output}, nil
+}

@@ -1,0 +1,180 @@
+// Package httpcall is what the kinds that speak HTTP share: integrations,
+// their authentication, and turning a response into a result.
+package httpcall
+
+import (
+	"net/http"
+	"net/url"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/placeholder"
+	"github.com/sleight-secrets/sleight/internal/problem"
+	"github.com/sleight-secrets/sleight/internal/tool"
+)
+
+// Service is a compiled integration. Without one, it adds nothing to a request.
+type Service struct {
+	base    placeholder.Text
+	headers []tool.Pair
+	query   []tool.Pair
+	auth    authenticator
+}
+
+// NewService compiles an integration, which may be nil.
+func NewService(integration *client.Integration, templates *tool.Templates) *Service {
+	if integration == nil {
+		return &Service{}
+	}
+	s := &Service{
+		headers: Headers("headers", integration.Headers, templates),
+		query:   templates.Pairs("query", integration.Query),
+		auth:    newAuthenticator(integration, templates),
+	}
+	if integration.BaseURL != "" {
+		s.base = templates.URL("baseUrl", integration.BaseURL, "https", "http")
+	}
+	if s.base.Has(placeholder.Param) {
+		templates.Fail("baseUrl", problem.Invalid("it cannot take an argument; put {{name}} in the tool's url"))
+	}
+	if len(integration.Credentials) > 0 && (len(s.base) == 0 || s.base.Has(placeholder.Secret)) {
+		templates.Fail("auth", problem.Invalid("a literal credential goes only to baseUrl: give a baseUrl without placeholders, or use {{secret.KEY}} in auth"))
+	}
+	return s
+}
+
+// Headers parses header templates, and checks their names.
+func Headers(field string, headers map[string]string, templates *tool.Templates) []tool.Pair {
+	pairs := templates.Pairs(field, headers)
+	for _, pair := range pairs {
+		if err := CheckHeaderName(pair.Name); err != nil {
+			templates.Fail(field, err)
+		}
+		if _, err := placeholder.Header(pair.Value.String()); err != nil {
+			templates.Fail(field, problem.Invalid("%v", err))
+		}
+	}
+	return pairs
+}
+
+// CheckHeaderName refuses a malformed name, and one that would steer the connection.
+func CheckHeaderName(name string) error {
+	if !httpguts.ValidHeaderFieldName(name) {
+		return problem.Invalid("a header's name holds only letters, digits and -")
+	}
+	switch strings.ToLower(name) {
+	case "host", "content-length", "transfer-encoding", "upgrade":
+		return problem.Invalid("leave out Host, Content-Length, Transfer-Encoding and Upgrade; they come from the URL and the body")
+	}
+	return nil
+}
+
+// Endpoint is a tool's URL template, absolute or under its integration's baseUrl.
+type Endpoint struct {
+	base, reference placeholder.Text
+}
+
+// Endpoint compiles the URL template in the named field.
+func (s *Service) Endpoint(field, template string, templates *tool.Templates) Endpoint {
+	absolute := strings.HasPrefix(template, "http://") || strings.HasPrefix(template, "https://")
+	if len(s.base) == 0 || absolute {
+		return Endpoint{base: templates.URL(field, template, "https", "http")}
+	}
+	return Endpoint{base: s.base, reference: templates.Text(field, template)}
+}
+
+// Bind is the destination of one call.
+func (e Endpoint) Bind(args placeholder.Args) (*placeholder.URL, error) {
+	u, err := e.base.Bind(args).URL()
+	if err != nil || len(e.reference) == 0 {
+		return u, err
+	}
+	return u.Join(e.reference.Bind(args)), nil
+}
+
+// Prepare adds the integration's headers and query, then the tool's own, which
+// win over them. Authenticate comes after it.
+func (s *Service) Prepare(req *http.Request, headers, query []tool.Pair, args placeholder.Args, values placeholder.Values) error {
+	for _, pairs := range [][]tool.Pair{s.headers, headers} {
+		for _, pair := range pairs {
+			if err := setHeader(req, pair.Name, pair.Value.Bind(args), values); err != nil {
+				return err
+			}
+		}
+	}
+	for _, pairs := range [][]tool.Pair{query, s.query} {
+		encoded, err := EncodePairs(unset(req.URL, pairs), args, values)
+		if err != nil {
+			return err
+		}
+		placeholder.AddQuery(req.URL, encoded)
+	}
+	return nil
+}
+
+// unset is the pairs that u's query does not have yet.
+func unset(u *url.URL, pairs []tool.Pair) []tool.Pair {
+	if len(pairs) == 0 || u.RawQuery == "" {
+		return pairs
+	}
+	query := u.Query()
+	var rest []tool.Pair
+	for _, pair := range pairs {
+		if !query.Has(pair.Name) {
+			rest = append(rest, pair)
+		}
+	}
+	return rest
+}
+
+// Authenticate adds the integration's credentials to a request that is otherwise complete.
+func (s *Service) Authenticate(call *tool.Call, req *http.Request, body string) error {
+	if s.auth == nil {
+		return nil
+	}
+	return s.auth(call, req, body)
+}
+
+func setHeader(req *http.Request, name string, value placeholder.Text, values placeholder.Values) error {
+	if value.Absent() {
+		return nil
+	}
+	filled, err := value.FillHeader(values)
+	if err != nil {
+		return problem.In("header "+name, err)
+	}
+	req.Header.Set(name, filled)
+	return nil
+}
+
+// EncodePairs builds a query or a form. A value that is just an array argument repeats its name.
+func EncodePairs(pairs []tool.Pair, args placeholder.Args, values placeholder.Values) (string, error) {
+	var fields []string
+	for _, pair := range pairs {
+		for _, value := range spread(pair.Value.Bind(args)) {
+			filled, err := value.Fill(values, placeholder.Percent)
+			if err != nil {
+				return "", err
+			}
+			fields = append(fields, url.QueryEscape(pair.Name)+"="+filled)
+		}
+	}
+	return strings.Join(fields, "&"), nil
+}
+
+func spread(value placeholder.Text) []placeholder.Text {
+	if value.Absent() {
+		return nil
+	}
+	part, ok := value.Only(placeholder.Argument)
+	if !ok || part.Value.Kind != placeholder.Array {
+		return []placeholder.Text{value}
+	}
+	texts := make([]placeholder.Text, len(part.Value.Items))
+	for i, item := range part.Value.Items {
+		texts[i] = item.AsText(part.Text)
+	}
+	return texts
+}

@@ -1,0 +1,84 @@
+package tool
+
+import (
+	"bytes"
+	"io"
+	"strconv"
+)
+
+// MaxResultSize caps a result. The broker cuts what is left over, after scrubbing.
+const MaxResultSize = 10 << 20
+
+// Result is what came back, not yet scrubbed.
+type Result struct {
+	IsError bool
+	// Output is an Object, or JSON for a result that is passed on whole.
+	Output Output
+	// Truncated is set when the kind stopped collecting whole items, such as rows, at MaxResultSize.
+	Truncated bool
+}
+
+// Output is a JSON value that says which of its parts came from outside.
+type Output interface{ isOutput() }
+
+// Field is one member of an Object or a Map.
+type Field struct {
+	Name  string
+	Value Output
+}
+
+type (
+	// Object has member names of the kind's own, which are not scrubbed.
+	Object []Field
+	// Map has member names from outside.
+	Map []Field
+	// List is an array.
+	List []Output
+	// Text is a string from outside. Bytes that are not UTF-8 are replaced.
+	Text string
+	// Bytes is binary data from outside. It is scrubbed, then shown as base64.
+	Bytes []byte
+	// JSON is a valid JSON value from outside.
+	JSON []byte
+	// Own is valid JSON that can hold no secret, such as a status. It is not scrubbed.
+	Own string
+)
+
+// Stream is bytes from outside that may have been cut off. It shows as text.
+// As an Object's field "x" it shows as "xBase64" instead if it is not UTF-8.
+type Stream struct {
+	Data        []byte
+	ContentType string
+	// Cut is set when more would have followed, so the end may be the start of a value.
+	Cut bool
+}
+
+func (Object) isOutput() {}
+func (Map) isOutput()    {}
+func (List) isOutput()   {}
+func (Text) isOutput()   {}
+func (Bytes) isOutput()  {}
+func (JSON) isOutput()   {}
+func (Own) isOutput()    {}
+func (Stream) isOutput() {}
+
+// Null is the JSON null.
+const Null = Own("null")
+
+// Int is a number of the kind's own.
+func Int[N int | int64 | uint64](n N) Own {
+	if n < 0 {
+		return Own(strconv.FormatInt(int64(n), 10))
+	}
+	return Own(strconv.FormatUint(uint64(n), 10))
+}
+
+// Bool is a boolean of the kind's own.
+func Bool(b bool) Own { return Own(strconv.FormatBool(b)) }
+
+// ReadStream reads up to MaxResultSize. After an error, the Stream has what came before it.
+func ReadStream(r io.Reader, sizeHint int64) (Stream, error) {
+	buffer := bytes.NewBuffer(make([]byte, 0, min(max(sizeHint, 0), MaxResultSize)+bytes.MinRead))
+	_, err := buffer.ReadFrom(io.LimitReader(r, MaxResultSize+1))
+	return Stream{Data: buffer.Bytes(), Cut: err != nil || buffer.Len() > MaxResultSize}, err
+}

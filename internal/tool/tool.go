@@ -1,0 +1,55 @@
+// Package tool is the contract between the broker and the tool kinds.
+//
+// A kind works in three stages. It compiles a definition once. For each call it
+// plans, without values and without I/O, so that the broker can check and audit
+// the call. Only then does it run, with the values that the broker decrypted.
+// It never scrubs: it marks what came from outside, and the broker does.
+package tool
+
+import (
+	"context"
+	"encoding/json"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/placeholder"
+)
+
+// Definition is what the operator wrote.
+type Definition struct {
+	client.Tool
+	// Bound is the integration that the tool binds to, or nil. Its literal
+	// credentials are absent; see CredentialKey.
+	Bound *client.Integration
+}
+
+// Kind compiles a definition, or says what is wrong with it in a problem.Invalid.
+// The field of its own kind is never nil. It must read every template through templates.
+type Kind func(def Definition, templates *Templates) (Compiled, error)
+
+// Compiled is a tool that is ready for calls. It is shared between goroutines.
+type Compiled struct {
+	// Plan reads the arguments, which fit the schema. It does no I/O.
+	Plan func(args placeholder.Args) (Plan, error)
+	// Schema describes the arguments of a kind that has its own, such as a
+	// file. It is used where the operator gave no inputSchema, with each
+	// {{name}} added.
+	Schema json.RawMessage
+	// UsesIntegration must be set by a kind that applies Definition.Bound.
+	UsesIntegration bool
+}
+
+// Plan is one call, before any check.
+type Plan struct {
+	// Destination is where the call goes. It is nil for a tool that has none.
+	Destination *placeholder.URL
+	// OpenNetwork is set, in place of a Destination, by a process that chooses
+	// its own connections. Call.Dial checks each of them.
+	OpenNetwork bool
+	// Placement says where a placeholder in the named argument lands. If it is
+	// nil, all of them are in client.PlacementArgument.
+	Placement func(argument string) client.Placement
+	// Run makes the call, once. A problem that it returns reaches the caller as
+	// a refusal, so it means that nothing was sent. Any other error becomes a
+	// result with isError, and its text is scrubbed.
+	Run func(ctx context.Context, call *Call) (Result, error)
+}
