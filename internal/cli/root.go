@@ -1,0 +1,64 @@
+// Package cli is the sleight command. Commands that talk to a server do so
+// through the public client package alone.
+//
+// Such a command sets RunE to remote(fn) and Args to arguments(...), and is
+// listed in newRootCommand. No message repeats text from the command line that
+// was not understood, since that text may be a value.
+package cli
+
+import (
+	"context"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sleight-secrets/sleight/client"
+)
+
+// Main runs the command line in os.Args and returns the exit status.
+func Main() int {
+	cmd, err := newRootCommand().ExecuteContextC(context.Background())
+	return report(os.Stderr, cmd, err)
+}
+
+func newRootCommand() *cobra.Command {
+	root := group("sleight", "A secrets broker: agents call APIs with secrets that they never see")
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetFlagErrorFunc(flagError)
+	addConnectionFlags(root.PersistentFlags())
+	root.PersistentFlags().Bool("json", false, "print JSON, for scripts")
+	root.AddCommand(
+	// commands
+	)
+	return root
+}
+
+// group is a command that only holds other commands.
+func group(use, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:                        use,
+		Short:                      short,
+		SuggestionsMinimumDistance: 2,
+		Args:                       noSuchCommand,
+		RunE:                       func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(commands...)
+	return cmd
+}
+
+// session is one run of a command that talks to a server.
+type session struct {
+	*client.Client
+	*printer
+}
+
+// remote makes a RunE that connects first, and adds the likely fix to a failure.
+func remote(run func(ctx context.Context, s *session, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		c, err := connect(cmd)
+		if err != nil {
+			return err
+		}
+		return withFix(cmd.Context(), c, run(cmd.Context(), &session{Client: c, printer: newPrinter(cmd)}, args))
+	}
+}
