@@ -1,111 +1,101 @@
 // Package scrub masks a call's secret values in everything that comes back.
+//
+// Add turns a value into needles: the value itself, its hex, its base64 and so
+// on (needle.go). Input then passes three stages. A filter skips what cannot
+// start a needle (filter.go). A matcher walks the needles from the remaining
+// positions (match.go), taking any escaped spelling of each byte (escape.go).
+// A masker writes the output and keeps JSON valid (mask.go).
 package scrub
 
 import (
 	"bytes"
-	"encoding/base64"
-	"encoding/hex"
-	"encoding/json"
-	"html"
-	"io"
-	"net/url"
-	"strings"
+	"sync"
 
 	"github.com/sleight-secrets/sleight/internal/secret"
 )
 
-// Scrubber masks the values of one call. The zero value masks nothing.
-type Scrubber struct{ forms []form }
+// pieceSize is how much input is searched before output is written. It bounds
+// the matches that wait in memory.
+const pieceSize = 64 << 10
 
-type form struct {
-	text        []byte
-	replacement string
-	token       bool
+// Scrubber masks the values of one call. The zero value masks nothing. It is
+// safe for concurrent use. It holds plaintext, so it must not outlive the call.
+type Scrubber struct {
+	mu sync.RWMutex
+	// A pointer, so that printing a Scrubber shows no value.
+	set *needleSet
 }
 
-// Add masks value from now on.
+// Add masks value from now on, also in Writers that are already open. The
+// replacement must need no escaping in JSON.
 func (s *Scrubber) Add(value secret.Value, replacement string) {
-	v := value.Reveal()
-	if v == "" {
+	if value.Len() == 0 {
 		return
 	}
-	quoted, _ := json.Marshal(v)
-	escaped := string(quoted[1 : len(quoted)-1])
-	hexed := hex.EncodeToString([]byte(v))
-	texts := []string{v, url.QueryEscape(v), url.PathEscape(v), html.EscapeString(v), escaped,
-		strings.ReplaceAll(escaped, "/", `\/`), hexed, strings.ToUpper(hexed)}
-	for shift := 0; shift < 3 && len(v) >= 8; shift++ {
-		for _, enc := range []*base64.Encoding{base64.RawStdEncoding, base64.RawURLEncoding} {
-			all := enc.EncodeToString(append(make([]byte, shift), v...))
-			texts = append(texts, all[(shift*8+5)/6:(shift+len(v))*8/6])
-		}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.set == nil {
+		s.set = newNeedleSet()
 	}
-	for _, text := range texts {
-		s.forms = append(s.forms, form{[]byte(text), replacement, len(v) < 8})
-	}
+	s.set.addValue(value.Reveal(), replacement)
 }
 
 // String masks text.
-func (s *Scrubber) String(text string) string { return string(s.Bytes([]byte(text), Text)) }
-
-// Bytes masks complete input.
-func (s *Scrubber) Bytes(data []byte, _ Format) []byte {
-	out, _ := s.mask(data, true)
-	return out
+func (s *Scrubber) String(text string) string {
+	if !s.mayMatch([]byte(text)) {
+		return text
+	}
+	return string(s.scrub([]byte(text), Text, complete))
 }
 
-// Prefix masks input that was cut off, and drops a tail that could start a value.
-func (s *Scrubber) Prefix(data []byte, _ Format) []byte {
-	out, _ := s.mask(data, false)
-	return out
+// Bytes masks complete input. It never changes data, and may return it.
+func (s *Scrubber) Bytes(data []byte, f Format) []byte {
+	if !s.mayMatch(data) {
+		return data
+	}
+	return s.scrub(data, f, complete)
 }
 
-func (s *Scrubber) mask(data []byte, final bool) (out, held []byte) {
-	word := func(i int) bool { return i >= 0 && i < len(data) && secret.IsKeyByte(data[i]) }
-	out = make([]byte, 0, len(data))
-	for i, end := 0, 0; i < len(data); i++ {
-		for _, f := range s.forms {
-			if !final && i >= end && bytes.HasPrefix(f.text, data[i:]) {
-				return out, data[i:]
-			}
-			if bytes.HasPrefix(data[i:], f.text) && i+len(f.text) > end && (!f.token || !word(i-1) && !word(i+len(f.text))) {
-				out, end = append(out, f.replacement...), i+len(f.text)
-			}
+// Prefix masks input that was cut off, and drops a tail that could be the
+// start of a value. It never changes data, and may return a part of it.
+func (s *Scrubber) Prefix(data []byte, f Format) []byte {
+	return s.scrub(data, f, cutOff)
+}
+
+// mayMatch is the path of most input, and allocates nothing.
+func (s *Scrubber) mayMatch(data []byte) bool {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if s.set == nil {
+		return false
+	}
+	var starts candidates
+	return starts.next(s.set, data, 0, true) < len(data)
+}
+
+func (s *Scrubber) scrub(data []byte, f Format, end ending) []byte {
+	st := stream{scrubber: s, masker: masker{format: f}}
+	var out []byte
+	unchanged := 0 // output is not copied until it differs from data
+	for size := 0; size < len(data); {
+		size = min(size+pieceSize, len(data))
+		pieceEnd := more
+		if size == len(data) {
+			pieceEnd = end
 		}
-		if i >= end {
-			out = append(out, data[i])
+		piece := st.advance(data[:size], pieceEnd)
+		switch {
+		case out != nil:
+			out = append(out, piece...)
+		case bytes.HasPrefix(data[unchanged:], piece):
+			unchanged += len(piece)
+		default:
+			out = make([]byte, 0, max(len(data), unchanged+len(piece)))
+			out = append(append(out, data[:unchanged]...), piece...)
 		}
 	}
-	return out, nil
-}
-
-// Writer masks a stream.
-type Writer struct {
-	s    *Scrubber
-	w    io.Writer
-	held []byte
-}
-
-// NewWriter returns a Writer that passes the masked stream to w.
-func (s *Scrubber) NewWriter(w io.Writer, _ Format) *Writer { return &Writer{s: s, w: w} }
-
-// Write passes on everything that cannot be the start of a value.
-func (w *Writer) Write(p []byte) (int, error) {
-	out, held := w.s.mask(append(w.held, p...), false)
-	w.held = held
-	if _, err := w.w.Write(out); err != nil {
-		return 0, err
+	if out == nil {
+		return data[:unchanged:unchanged]
 	}
-	return len(p), nil
-}
-
-// Close passes on the rest. It leaves the underlying writer open.
-func (w *Writer) Close() error {
-	out, _ := w.s.mask(w.held, true)
-	w.held = nil
-	if len(out) == 0 {
-		return nil
-	}
-	_, err := w.w.Write(out)
-	return err
+	return out
 }
