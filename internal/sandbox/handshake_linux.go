@@ -1,0 +1,94 @@
+package sandbox
+
+import (
+	"encoding/gob"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/exec"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// order is what the stage is told, in gob, which keeps bytes that are not UTF-8.
+//
+// The stage answers with one byte that carries its descriptors: /proc, then the
+// listener if there is one. If the command cannot be run, one more byte has the
+// errno. Otherwise the socket closes as the command takes the stage's place.
+type order struct {
+	Args, Env []string
+	Files     map[string]string
+	Listen    bool
+	// Memory is zero for a command without limits.
+	Memory    int64
+	LeaveRoot bool
+}
+
+// commandPID is the stage's, and so the command's, id inside: bwrap's reaper has 1.
+const commandPID = "2"
+
+var errNotExecuted = errors.New("the command could not be run")
+
+func socketPair() (ours *net.UnixConn, theirs *os.File, err error) {
+	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, nil, err
+	}
+	file, theirs := os.NewFile(uintptr(fds[0]), "control"), os.NewFile(uintptr(fds[1]), "control")
+	defer file.Close()
+	conn, err := net.FileConn(file)
+	if err != nil {
+		return nil, nil, errors.Join(err, theirs.Close())
+	}
+	return conn.(*net.UnixConn), theirs, nil
+}
+
+func (b *box) handshake(control *net.UnixConn, order order) error {
+	if err := gob.NewEncoder(control).Encode(order); err != nil {
+		return errors.New("the sandbox ended before it was ready")
+	}
+	files := receiveFiles(control)
+	if len(files) == 0 {
+		return errors.New("the sandbox ended before it was ready")
+	}
+	b.proc, b.signal = files[0], b.signalCommand
+	if len(files) > 1 {
+		defer closeAll(files[1:])
+		var err error
+		if b.listener, err = net.FileListener(files[1]); err != nil {
+			return err
+		}
+	}
+	var errno [1]byte
+	switch _, err := control.Read(errno[:]); {
+	case errors.Is(err, io.EOF):
+		return nil
+	case err != nil:
+		return err
+	case syscall.Errno(errno[0]) == syscall.ENOENT:
+		return exec.ErrNotFound
+	default:
+		return fmt.Errorf("%w: %w", errNotExecuted, syscall.Errno(errno[0]))
+	}
+}
+
+func receiveFiles(control *net.UnixConn) []*os.File {
+	rights := make([]byte, unix.CmsgSpace(2*4))
+	_, n, _, _, err := control.ReadMsgUnix(make([]byte, 1), rights)
+	if err != nil {
+		return nil
+	}
+	messages, err := unix.ParseSocketControlMessage(rights[:n])
+	if err != nil || len(messages) != 1 {
+		return nil
+	}
+	fds, _ := unix.ParseUnixRights(&messages[0]) // none is the error
+	files := make([]*os.File, len(fds))
+	for i, fd := range fds {
+		files[i] = os.NewFile(uintptr(fd), "sandbox")
+	}
+	return files
+}

@@ -1,0 +1,19 @@
+//go:build !linux
+
+package sandbox
+
+import (
+	"context"
+	"errors"
+)
+
+var errNeedsLinux = errors.New("the sandbox needs Linux")
+
+// RunStage does nothing, as only Linux has a sandbox.
+func RunStage() {}
+
+func (s *Sandbox) startConfined(context.Context, Command) (*Process, error) {
+	return nil, unavailable(errNeedsLinux, "run the server on Linux with bubblewrap, such as in a virtual machine or WSL 2")
+}
+
+func attach(context.Context, Attached) (*Process, error) { return nil, errNeedsLinux }
