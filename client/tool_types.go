@@ -101,6 +101,8 @@ type MCPTool struct {
 // PredefinedTool is a tool that Sleight ships.
 type PredefinedTool struct {
 	Name string `json:"name"`
+	// Arguments is a JSON object of arguments that the operator fixes. A call cannot give them.
+	Arguments json.RawMessage `json:"arguments,omitzero"`
 }
 
 // Call asks for a tool call. Step may be left out by a step token, and by an

@@ -54,6 +54,8 @@ func newAuthenticator(integration *client.Integration, templates *tool.Templates
 		return newAPIKey(auth, fields)
 	case client.AuthBasic:
 		return newBasic(auth, fields)
+	case client.AuthAWSSigV4:
+		return newSigV4(auth, fields)
 	default:
 		templates.Fail("auth.type", problem.Invalid("it is one of bearer, apiKey, basic, oauth2 and awsSigV4"))
 		return nil
