@@ -2,9 +2,11 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
+	"os"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -12,6 +14,7 @@ import (
 	"unicode"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 )
 
 // printer writes answers to standard output, for people or as JSON, and remarks to standard error.
@@ -26,10 +29,24 @@ func newPrinter(cmd *cobra.Command) *printer {
 }
 
 func (p *printer) printJSON(answer any) error {
-	encoder := json.NewEncoder(p.out)
+	var text strings.Builder
+	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", "  ")
-	return encoder.Encode(answer)
+	if err := encoder.Encode(answer); err != nil {
+		return err
+	}
+	_, err := io.WriteString(p.out, escapeQuoted(text.String()))
+	return err
+}
+
+// printText writes text from outside: exactly to a file or pipe, and made safe for a terminal.
+func (p *printer) printText(text string) error {
+	if file, ok := p.out.(*os.File); ok && term.IsTerminal(int(file.Fd())) && text != "" {
+		text = plainLines(strings.TrimSuffix(strings.ReplaceAll(text, "\r\n", "\n"), "\n")) + "\n"
+	}
+	_, err := io.WriteString(p.out, text)
+	return err
 }
 
 // done says in a line what happened, or prints answer under --json.
@@ -89,26 +106,38 @@ func (t table[T]) print(p *printer, items []T) error {
 	return p.columns(rows)
 }
 
+// fetch prints what list returns.
+func (t table[T]) fetch(ctx context.Context, p *printer, list func(context.Context) ([]T, error)) error {
+	items, err := list(ctx)
+	if err != nil {
+		return err
+	}
+	return t.print(p, items)
+}
+
 // plain spells out the characters with which text could move the cursor, forge a row or reorder a line.
-func plain(text string) string {
+func plain(text string) string { return spellOut(text, "", goEscape) }
+
+// plainLines is plain for text that may have several lines.
+func plainLines(text string) string { return spellOut(text, "\n\t", goEscape) }
+
+// escapeQuoted is plain for JSON and YAML that has such characters only within double quotes. It reads back the same.
+func escapeQuoted(text string) string {
+	return spellOut(text, "\n", func(r rune) string { return fmt.Sprintf(`\u%04x`, r) })
+}
+
+func goEscape(r rune) string { return strings.Trim(strconv.QuoteRuneToASCII(r), "'") }
+
+func spellOut(text, keep string, escape func(rune) string) string {
 	var b strings.Builder
 	for _, r := range text {
-		if unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
-			b.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		if unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) && !strings.ContainsRune(keep, r) {
+			b.WriteString(escape(r))
 		} else {
 			b.WriteRune(r)
 		}
 	}
 	return b.String()
-}
-
-// plainLines is plain for text that may have several lines.
-func plainLines(text string) string {
-	lines := strings.Split(text, "\n")
-	for i, line := range lines {
-		lines[i] = plain(line)
-	}
-	return strings.Join(lines, "\n")
 }
 
 // localTime shows Unix milliseconds in the user's time zone, and 0 as nothing.

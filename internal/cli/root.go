@@ -28,8 +28,18 @@ func newRootCommand() *cobra.Command {
 	addConnectionFlags(root.PersistentFlags())
 	root.PersistentFlags().Bool("json", false, "print JSON, for scripts")
 	root.AddCommand(
-	// commands
+		newSecretCommand(),
+		newAgentCommand(),
+		newToolCommand(),
+		newIntegrationCommand(),
+		newApplyCommand(),
+		newCallCommand(),
+		newFooterCommand(),
+		newAuditCommand(),
+		newTokenCommand(),
+		newTenantCommand(),
 	)
+	completeFlag(root, "tenant", tenantIDs().complete)
 	return root
 }
 
@@ -44,6 +54,10 @@ func group(use, short string, commands ...*cobra.Command) *cobra.Command {
 	}
 	cmd.AddCommand(commands...)
 	return cmd
+}
+
+func listCommand(short string) *cobra.Command {
+	return &cobra.Command{Use: "list", Aliases: []string{"ls"}, Short: short, Args: arguments(), ValidArgsFunction: cobra.NoFileCompletions}
 }
 
 // session is one run of a command that talks to a server.

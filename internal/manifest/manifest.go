@@ -1,0 +1,131 @@
+// Package manifest reads definitions that people keep as YAML or JSON into the
+// client's wire types, and writes them back as YAML. Its errors give a line and
+// never a value, since a definition may hold a credential.
+package manifest
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"reflect"
+	"regexp"
+	"strings"
+	"unicode/utf8"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/sleight-secrets/sleight/client"
+)
+
+// MaxSize is the largest file that is read, in bytes, also once its aliases are expanded.
+const MaxSize = 16 << 20
+
+// ErrEmpty is the error for a file that holds no document.
+var ErrEmpty = errors.New("there is no definition in it")
+
+const quoteAdvice = `YAML reads an unquoted {{ as the start of a mapping; put the whole value in quotes, as in "{{secret.KEY}}"`
+
+// file is a client.Manifest without DryRun, which is for the command line to say.
+type file struct {
+	Integrations []client.Integration   `json:"integrations"`
+	Tools        []client.Tool          `json:"tools"`
+	Agents       []client.Agent         `json:"agents"`
+	Grants       []client.ManifestGrant `json:"grants"`
+}
+
+// Append adds the definitions in every document of data to m.
+func Append(m *client.Manifest, data []byte) (warnings []string, err error) {
+	files, warnings, err := decode[file](data, true)
+	for _, f := range files {
+		m.Integrations = append(m.Integrations, f.Integrations...)
+		m.Tools = append(m.Tools, f.Tools...)
+		m.Agents = append(m.Agents, f.Agents...)
+		m.Grants = append(m.Grants, f.Grants...)
+	}
+	return warnings, err
+}
+
+// One reads a file that holds a single definition, whose id may be left out.
+func One[T any](data []byte) (definition T, warnings []string, err error) {
+	all, warnings, err := decode[T](data, false)
+	if err != nil {
+		return definition, nil, err
+	}
+	if len(all) > 1 {
+		return definition, nil, errors.New("it holds several documents; 'sleight apply' takes more than one definition")
+	}
+	return all[0], warnings, nil
+}
+
+func decode[T any](data []byte, needIDs bool) ([]T, []string, error) {
+	documents, err := parse(data)
+	if err != nil {
+		return nil, nil, err
+	}
+	if len(documents) == 0 {
+		return nil, nil, ErrEmpty
+	}
+	c := converter{needIDs: needIDs}
+	all := make([]T, len(documents))
+	for i, document := range documents {
+		start := c.out.Len()
+		if err := c.value(document, reflect.TypeFor[T](), "the document"); err != nil {
+			return nil, nil, err
+		}
+		if json.Unmarshal(c.out.Bytes()[start:], &all[i]) != nil {
+			return nil, nil, errorAt(document, "the document does not fit its type")
+		}
+	}
+	return all, c.warnings, nil
+}
+
+// parse returns the top node of each document that is not empty.
+func parse(data []byte) ([]*yaml.Node, error) {
+	if len(data) > MaxSize {
+		return nil, fmt.Errorf("it is larger than %d MiB; split it", MaxSize>>20)
+	}
+	data = bytes.TrimPrefix(data, []byte("\uFEFF"))
+	// Not all JSON is YAML: surrogate pairs and some uses of tabs are refused.
+	if utf8.Valid(data) && json.Valid(data) {
+		node, err := parseJSON(data)
+		return []*yaml.Node{node}, err
+	}
+	var documents []*yaml.Node
+	for decoder := yaml.NewDecoder(bytes.NewReader(data)); ; {
+		var document yaml.Node
+		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+			return documents, nil
+		} else if err != nil {
+			return nil, syntaxError(data, err)
+		}
+		if top := document.Content[0]; !isNull(top) {
+			documents = append(documents, top)
+		}
+	}
+}
+
+// unquotedBraces finds {{ at the start of a value, or unquoted within a one-line mapping or list.
+var unquotedBraces = regexp.MustCompile(`(?m)^[^#"'\n]*?(?:[:-][ \t]+|[:-][ \t]+[{\[][^#"'\n]*)\{\{`)
+
+// syntaxError rewords the parser's error. Only the one about anchors quotes the input.
+func syntaxError(data []byte, err error) error {
+	text := strings.TrimPrefix(err.Error(), "yaml: ")
+	switch {
+	case strings.Contains(text, "unknown anchor"):
+		return errors.New("a value starts with *, and names no anchor; put it in quotes")
+	case strings.Contains(text, "UTF-8"):
+		return errors.New("it is not UTF-8 or UTF-16 text; save it as UTF-8")
+	}
+	if at := unquotedBraces.FindIndex(data); at != nil {
+		return fmt.Errorf("%s\nline %d may be the cause: %s", text, 1+bytes.Count(data[:at[0]], []byte("\n")), quoteAdvice)
+	}
+	return errors.New(text)
+}
+
+func errorAt(node *yaml.Node, format string, args ...any) error {
+	return fmt.Errorf("line %d: %s", node.Line, fmt.Sprintf(format, args...))
+}
+
+func isNull(node *yaml.Node) bool { return node.Kind == yaml.ScalarNode && node.ShortTag() == "!!null" }
