@@ -88,6 +88,9 @@ type FileTool struct {
 	Password string `json:"password,omitempty"`
 }
 
+// ListMCPTools, as MCPTool.Tool, makes a call list the server's tools.
+const ListMCPTools = "*"
+
 // MCPTool calls one tool of a remote (URL) or local (Command) MCP server.
 type MCPTool struct {
 	URL     string            `json:"url,omitempty"`

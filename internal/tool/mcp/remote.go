@@ -1,0 +1,240 @@
+package mcp
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"regexp"
+	"strings"
+	"sync/atomic"
+
+	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
+
+	"github.com/sleight-secrets/sleight/internal/placeholder"
+	"github.com/sleight-secrets/sleight/internal/tool"
+	"github.com/sleight-secrets/sleight/internal/tool/httpcall"
+)
+
+const (
+	sessionHeader = "Mcp-Session-Id"
+	versionHeader = "Mcp-Protocol-Version"
+	// maxResumes bounds the GETs that ask for the rest of a broken stream. They repeat no call.
+	maxResumes = 2
+)
+
+// remote is a server at a URL.
+type remote struct {
+	service  *httpcall.Service
+	endpoint httpcall.Endpoint
+	headers  []tool.Pair
+}
+
+func compileRemote(def tool.Definition, templates *tool.Templates) *remote {
+	r := &remote{service: httpcall.NewService(def.Bound, templates)}
+	r.endpoint = r.service.Endpoint("mcp.url", def.MCP.URL, templates)
+	r.headers = httpcall.Headers("mcp.headers", def.MCP.Headers, templates)
+	return r
+}
+
+func (r *remote) plan(args placeholder.Args) (tool.Plan, error) {
+	destination, err := r.endpoint.Bind(args)
+	return tool.Plan{Destination: destination}, err
+}
+
+// sender adds a call's URL, headers and credentials to one of the SDK's requests.
+type sender func(req *http.Request, body []byte) (*http.Request, error)
+
+func (r *remote) fill(ctx context.Context, call *tool.Call, args placeholder.Args) (target, error) {
+	base, err := httpcall.NewRequest(ctx, call, http.MethodPost)
+	if err != nil {
+		return target{}, err
+	}
+	if err := r.service.Prepare(base, r.headers, nil, args, call.Values); err != nil {
+		return target{}, err
+	}
+	var variant strings.Builder
+	variant.WriteString(base.URL.RawQuery + "\n")
+	if err := base.Header.Write(&variant); err != nil {
+		return target{}, err
+	}
+	return target{
+		variant: variant.String(),
+		link:    func(context.Context) (link, error) { return &streamable{network: call.Network}, nil },
+		send: func(req *http.Request, body []byte) (*http.Request, error) {
+			req = addressed(req, base, body)
+			return req, r.service.Authenticate(call, req, string(body))
+		},
+	}, nil
+}
+
+// addressed is req with the URL of base, and with its headers where the protocol sets none.
+func addressed(req, base *http.Request, body []byte) *http.Request {
+	out := base.Clone(req.Context())
+	maps.Copy(out.Header, req.Header)
+	out.Method, out.ContentLength, out.Body, out.GetBody = req.Method, int64(len(body)), nil, nil
+	if len(body) > 0 {
+		// With GetBody, either of these would let the transport repeat a request that was sent.
+		out.Header.Del("Idempotency-Key")
+		out.Header.Del("X-Idempotency-Key")
+		out.Body = io.NopCloser(bytes.NewReader(body))
+		out.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
+	}
+	return out
+}
+
+// streamable is the link to a remote server, and the SDK's HTTP transport.
+type streamable struct {
+	network tool.Network
+	version atomic.Pointer[string]
+	// last has the latest credentials, for what is sent outside a call: a cancellation, or the session's end.
+	last atomic.Pointer[http.Request]
+}
+
+func (s *streamable) Connect(ctx context.Context) (sdk.Connection, error) {
+	transport := &sdk.StreamableClientTransport{
+		// The real URL may be a secret, and errors would quote it.
+		Endpoint:             "http://mcp.invalid",
+		HTTPClient:           &http.Client{Transport: s},
+		MaxRetries:           maxResumes,
+		MaxEventSize:         -1, // limitedBody comes first
+		DisableStandaloneSSE: true,
+	}
+	return transport.Connect(ctx)
+}
+
+// negotiated is needed because the SDK does not tell a connection that is wrapped.
+func (s *streamable) negotiated(version string) { s.version.Store(&version) }
+
+// RoundTrip turns every status but 2xx into an error. So no redirect is
+// followed, and one refused request does not end the calls beside it.
+func (s *streamable) RoundTrip(req *http.Request) (*http.Response, error) {
+	exchange := exchangeOf(req.Context())
+	out, err := s.prepare(req, exchange)
+	if err != nil {
+		return nil, &transportError{err}
+	}
+	isPost := req.Method == http.MethodPost
+	if isPost {
+		exchange.sent.Store(true)
+	}
+	resp, err := s.network.RoundTrip(out)
+	if err != nil {
+		return nil, &transportError{err}
+	}
+	if resp.StatusCode/100 != 2 {
+		defer resp.Body.Close()
+		body := excerpt(resp.Body)
+		if isPost && req.Header.Get(sessionHeader) != "" && refusesSession(resp.StatusCode, body.Data) {
+			exchange.sent.Store(false)
+		}
+		return nil, httpFailure(resp, body)
+	}
+	resp.Body = &limitedBody{ReadCloser: resp.Body, exchange: exchange}
+	return resp, nil
+}
+
+func (s *streamable) prepare(req *http.Request, exchange *exchange) (out *http.Request, err error) {
+	var body []byte
+	if req.Body != nil {
+		defer req.Body.Close()
+		if body, err = io.ReadAll(req.Body); err != nil {
+			return nil, err
+		}
+	}
+	req = req.Clone(req.Context())
+	if version := s.version.Load(); version != nil {
+		req.Header.Set(versionHeader, *version)
+	}
+	send := exchange.send.Load()
+	if send == nil {
+		last := s.last.Load()
+		if last == nil {
+			return nil, context.Canceled
+		}
+		return addressed(req, last, body), nil
+	}
+	if out, err = (*send)(req, body); err != nil {
+		return nil, err
+	}
+	last := addressed(&http.Request{}, out, nil)
+	maps.DeleteFunc(last.Header, func(name string, _ []string) bool { return req.Header[name] != nil })
+	s.last.Store(last)
+	return out, nil
+}
+
+// transportError is from the network or the integration, whose errors quote no reply.
+type transportError struct{ error }
+
+func (s *streamable) explain(err error) error {
+	if failed, ok := errors.AsType[*transportError](err); ok {
+		return failed.error
+	}
+	return notMCP()
+}
+
+func (s *streamable) survives(err error) bool {
+	failed, ok := errors.AsType[*failure](err)
+	if ok && failed.code == codeHTTP {
+		return failed.status != http.StatusNotFound && failed.status != http.StatusBadRequest
+	}
+	return !ok || failed.code == codeProtocol
+}
+
+// Close has nothing to end: the SDK sends the session's DELETE.
+func (s *streamable) Close() error { return nil }
+
+func httpFailure(resp *http.Response, body tool.Stream) *failure {
+	body.ContentType = resp.Header.Get("Content-Type")
+	message := fmt.Sprintf("the MCP server answered HTTP %d", resp.StatusCode)
+	details := tool.Object{{Name: "status", Value: tool.Int(resp.StatusCode)}}
+	if location := resp.Header.Get("Location"); location != "" {
+		message += "; redirects are not followed, so give the final URL"
+		details = append(details, tool.Field{Name: "location", Value: tool.Text(location)})
+	}
+	// Compressed, which nobody asked for, it could not be scrubbed.
+	if resp.Header.Get("Content-Encoding") == "" {
+		details = append(details, tool.Field{Name: "body", Value: body})
+	}
+	return &failure{code: codeHTTP, message: message, details: details, status: resp.StatusCode}
+}
+
+var aboutSession = regexp.MustCompile(`(?i)session|not initialized`)
+
+// refusesSession reports whether a server turned a request away, unread, for
+// its session. The protocol says 404; servers on the TypeScript SDK say 400. An
+// error that carries the request's id may have come from running it.
+func refusesSession(status int, body []byte) bool {
+	var reply struct {
+		ID *float64 `json:"id"`
+	}
+	hasID := json.Unmarshal(body, &reply) == nil && reply.ID != nil
+	switch status {
+	case http.StatusNotFound:
+		return !hasID || aboutSession.Match(body)
+	case http.StatusBadRequest:
+		return !hasID && aboutSession.Match(body)
+	default:
+		return false
+	}
+}
+
+// limitedBody ends a request whose replies, resumed ones too, pass maxMessageSize.
+type limitedBody struct {
+	io.ReadCloser
+	exchange *exchange
+}
+
+func (b *limitedBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if b.exchange.received.Add(int64(n)) > maxMessageSize {
+		err = tooLarge()
+		b.exchange.abort(err)
+		return 0, err
+	}
+	return n, err
+}
