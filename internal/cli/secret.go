@@ -18,6 +18,7 @@ func newSecretCommand() *cobra.Command {
 		newSecretRotateCommand(), newSecretRollbackCommand(), newSecretHistoryCommand(),
 		newSecretGrantCommand(), newSecretRevokeCommand(), newSecretGrantsCommand(),
 		newSecretDeleteCommand(), newSecretRestoreCommand(), newSecretPurgeCommand(),
+		newSecretImportCommand(),
 	)
 	cmd.Aliases = []string{"secrets"}
 	return cmd
