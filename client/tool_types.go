@@ -73,6 +73,10 @@ type MessagingTool struct {
 	From    string            `json:"from,omitempty"`
 	Headers map[string]string `json:"headers,omitempty"`
 	Body    string            `json:"body"`
+	// Exchange is the AMQP exchange, for which To is the routing key. Without it, To is a queue.
+	Exchange string `json:"exchange,omitempty"`
+	// JetStream makes a NATS call wait until a stream has stored the message.
+	JetStream bool `json:"jetStream,omitzero"`
 }
 
 // CodeTool runs the operator's script in a sandbox, with the arguments as JSON on standard input.

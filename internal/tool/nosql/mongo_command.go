@@ -1,0 +1,228 @@
+package nosql
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/sleight-secrets/sleight/internal/placeholder"
+	"github.com/sleight-secrets/sleight/internal/problem"
+)
+
+// place says how MongoDB reads a part of a command.
+type place int
+
+const (
+	inCommand    place = iota // names are the command's own options
+	inFilter                  // values are data, and a missing member would match more
+	inDocument                // values are data, and a member may be missing
+	inExpression              // a string that starts with $ names a field or a variable
+	inPattern                 // a regular expression
+	inDigits                  // an Extended JSON number, which is written as a string
+	inScript                  // JavaScript
+)
+
+// enter is the place of a member's value.
+func (p place) enter(name string, value placeholder.Doc) place {
+	switch {
+	case p == inScript, name == "$where", name == "$code":
+		return inScript
+	case name == "$regex", name == "regex" && p == inExpression, name == "pattern" && p == inPattern, name == "$regularExpression":
+		return inPattern
+	case name == "$numberInt", name == "$numberLong", name == "$numberDouble", name == "$numberDecimal":
+		return inDigits
+	case name == "$match", name == "$literal":
+		return inFilter
+	case name == "$expr":
+		return inExpression
+	case p == inCommand:
+		return enterOption(name, value)
+	}
+	return p
+}
+
+func enterOption(name string, value placeholder.Doc) place {
+	switch name {
+	case "updates", "deletes", "ops", "explain", "applyOps":
+		return inCommand
+	case "pipeline", "projection", "fields", "let":
+		return inExpression
+	case "u", "update", "updateMods":
+		if value.Kind == placeholder.Array {
+			return inExpression
+		}
+		return inDocument
+	case "documents", "document":
+		return inDocument
+	case "map", "reduce", "finalize", "eval", "$eval":
+		return inScript
+	}
+	return inFilter
+}
+
+func checkMongo(command placeholder.Doc) error {
+	for i, member := range command.Members {
+		session := []string{"$db", "lsid", "txnNumber", "startTransaction", "autocommit"}
+		if i == 0 {
+			session = append(session, "authenticate", "saslStart", "saslContinue", "logout", "startSession", "getMore", "commitTransaction", "abortTransaction")
+		}
+		if slices.Contains(session, member.Name) {
+			return problem.Invalid("%s belongs to a connection or a session, which a call does not keep; give the login and the database in the URL", member.Name)
+		}
+	}
+	return checkTemplate(command, inCommand)
+}
+
+// checkTemplate refuses a placeholder that stands where it would be more than data.
+func checkTemplate(doc placeholder.Doc, p place) error {
+	switch {
+	case isFixed(doc.Text):
+	case p == inScript:
+		return problem.Invalid("a placeholder cannot be in JavaScript; use a query operator, or pass it in the args of $function")
+	case p == inCommand:
+		return problem.Invalid("a placeholder cannot stand for a whole command or statement; write that out, with placeholders for its values")
+	case p == inExpression && doc.Text[0].Kind == placeholder.Literal && strings.HasPrefix(doc.Text[0].Text, "$"):
+		return problem.Invalid("a placeholder cannot be part of a $field path; if the $ is text, put the string in $literal")
+	}
+	for _, item := range doc.Items {
+		if err := checkTemplate(item, p); err != nil {
+			return err
+		}
+	}
+	for _, member := range doc.Members {
+		if strings.Contains(member.Name, "{{") {
+			return problem.Invalid("a field's name cannot hold a placeholder; only its value can")
+		}
+		if err := checkMember(member, p); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func checkMember(member placeholder.Member, p place) error {
+	if member.Name != "$function" && member.Name != "$accumulator" {
+		return checkTemplate(member.Value, p.enter(member.Name, member.Value))
+	}
+	for _, inner := range member.Value.Members {
+		innerPlace := inScript
+		if inner.Name == "args" || inner.Name == "initArgs" || inner.Name == "accumulateArgs" {
+			innerPlace = inExpression
+		}
+		if err := checkTemplate(inner.Value, innerPlace); err != nil {
+			return err
+		}
+	}
+	return checkTemplate(placeholder.Doc{Text: member.Value.Text}, inScript)
+}
+
+// filler builds a command from its template. With no values it only checks the arguments.
+type filler struct {
+	args   placeholder.Args
+	values placeholder.Values
+}
+
+func (f filler) fill(doc placeholder.Doc, p place) (placeholder.Doc, error) {
+	if doc.Kind == placeholder.String {
+		return f.fillString(doc, p)
+	}
+	filled := placeholder.Doc{Kind: doc.Kind, Raw: doc.Raw}
+	for _, item := range doc.Items {
+		value, err := f.fill(item, p)
+		if err != nil {
+			return filled, err
+		}
+		filled.Items = append(filled.Items, value)
+	}
+	for i, member := range doc.Members {
+		if f.isLeftOut(member.Value) && (p == inDocument || p == inCommand && i > 0 && isTuning(member.Name)) {
+			continue
+		}
+		value, err := f.fill(member.Value, p.enter(member.Name, member.Value))
+		if err != nil {
+			return filled, err
+		}
+		filled.Members = append(filled.Members, placeholder.Member{Name: member.Name, Value: value})
+	}
+	return filled, nil
+}
+
+// isTuning reports whether a command means the same documents without the option.
+func isTuning(option string) bool {
+	return slices.Contains([]string{"limit", "skip", "sort", "projection", "comment"}, option)
+}
+
+func (f filler) isLeftOut(doc placeholder.Doc) bool {
+	param, ok := doc.Text.Only(placeholder.Param)
+	return ok && f.args.Get(param.Text) == nil
+}
+
+func (f filler) fillString(doc placeholder.Doc, p place) (placeholder.Doc, error) {
+	if isFixed(doc.Text) {
+		return doc, nil
+	}
+	text := doc.Text.Bind(f.args)
+	if part, ok := text.Only(placeholder.Argument); ok {
+		if part.Value == nil {
+			return doc, part.Unfit("it cannot be left out, as the command would then match other documents")
+		}
+		if p != inPattern && p != inDigits {
+			return f.fillArgument(part, *part.Value, p)
+		}
+	}
+	return f.fillText(text, p)
+}
+
+// fillArgument keeps the argument's type.
+func (f filler) fillArgument(argument placeholder.Part, value placeholder.Doc, p place) (placeholder.Doc, error) {
+	if value.Kind == placeholder.String {
+		return f.fillText(value.Text, p)
+	}
+	filled := placeholder.Doc{Kind: value.Kind, Raw: value.Raw}
+	for _, item := range value.Items {
+		item, err := f.fillArgument(argument, item, p)
+		if err != nil {
+			return filled, err
+		}
+		filled.Items = append(filled.Items, item)
+	}
+	for _, member := range value.Members {
+		if strings.HasPrefix(member.Name, "$") || strings.Contains(member.Name, ".$") {
+			return filled, argument.Unfit("a name in it starts with $, which MongoDB reads as an operator; pass a plain value")
+		}
+		inner, err := f.fillArgument(argument, member.Value, p)
+		if err != nil {
+			return filled, err
+		}
+		filled.Members = append(filled.Members, placeholder.Member{Name: member.Name, Value: inner})
+	}
+	return filled, nil
+}
+
+func (f filler) fillText(text placeholder.Text, p place) (placeholder.Doc, error) {
+	if f.values == nil && len(text.Keys()) > 0 {
+		return placeholder.Doc{}, nil
+	}
+	var out strings.Builder
+	for _, part := range text {
+		piece, err := part.Fill(f.values, bsonString)
+		if err != nil {
+			return placeholder.Doc{}, err
+		}
+		if p == inPattern && part.Kind != placeholder.Literal {
+			piece = regexp.QuoteMeta(piece)
+		}
+		out.WriteString(piece)
+	}
+	filled := placeholder.Doc{Kind: placeholder.String, Text: placeholder.Text{{Text: out.String()}}}
+	if p == inExpression && strings.HasPrefix(out.String(), "$") {
+		return placeholder.Doc{Kind: placeholder.Object, Members: []placeholder.Member{{Name: "$literal", Value: filled}}}, nil
+	}
+	return filled, nil
+}
+
+// bsonString is the Encoding of a BSON string, which holds what a JSON string can.
+func bsonString(text string) (string, error) {
+	_, err := placeholder.JSONString(text)
+	return text, err
+}
