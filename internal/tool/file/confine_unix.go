@@ -1,0 +1,15 @@
+//go:build unix
+
+package file
+
+import "syscall"
+
+// confine has the kernel refuse this process any new file, socket or core dump.
+func confine() error {
+	for _, resource := range []int{syscall.RLIMIT_NOFILE, syscall.RLIMIT_FSIZE, syscall.RLIMIT_CORE} {
+		if err := syscall.Setrlimit(resource, &syscall.Rlimit{}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
