@@ -18,6 +18,7 @@ type Daemon struct {
 	Addr string
 
 	t       testing.TB
+	log     string
 	command func() *exec.Cmd
 	ready   func() error
 	stop    os.Signal
@@ -25,11 +26,21 @@ type Daemon struct {
 	exited  chan struct{}
 }
 
+// StartDaemon starts a server on a free loopback port. It asks for the command at each start.
+func StartDaemon(t testing.TB, command func(port string) *exec.Cmd) *Daemon {
+	t.Helper()
+	d, port := newDaemon(t)
+	d.command = func() *exec.Cmd { return command(port) }
+	d.Start()
+	return d
+}
+
 // newDaemon picks a port. The caller sets command, then calls Start.
 func newDaemon(t testing.TB) (d *Daemon, port string) {
 	t.Helper()
 	port = FreePort(t)
-	d = &Daemon{Addr: net.JoinHostPort("127.0.0.1", port), t: t, stop: os.Kill}
+	d = &Daemon{Addr: net.JoinHostPort("127.0.0.1", port), t: t, log: filepath.Join(t.TempDir(), "log"), stop: os.Kill}
+	t.Cleanup(d.Stop)
 	d.ready = func() error {
 		conn, err := net.Dial("tcp", d.Addr)
 		if err != nil {
@@ -46,7 +57,7 @@ func (d *Daemon) Start() {
 	if d.process != nil {
 		return
 	}
-	log, err := os.Create(filepath.Join(d.t.TempDir(), "log"))
+	log, err := os.Create(d.log)
 	if err != nil {
 		d.t.Fatal(err)
 	}
@@ -62,7 +73,6 @@ func (d *Daemon) Start() {
 		_ = cmd.Wait() // it ends by a signal
 		close(exited)
 	}()
-	d.t.Cleanup(d.Stop)
 
 	deadline := time.After(patience)
 	for err := d.ready(); err != nil; err = d.ready() {
@@ -72,7 +82,7 @@ func (d *Daemon) Start() {
 		case <-exited:
 		case <-deadline:
 		}
-		output, _ := os.ReadFile(log.Name())
+		output, _ := os.ReadFile(d.log)
 		d.t.Fatalf("%s did not start: %v\n%s", cmd.Path, err, output)
 	}
 }
