@@ -7,6 +7,10 @@ type borders struct {
 	table []int32 // the longest border of text[:i]
 }
 
+func newBorders(text []byte) borders {
+	return borders{text: text, table: make([]int32, 0, min(len(text)+1, 128))}
+}
+
 // longest is the size of the longest border of text[:n].
 func (b *borders) longest(n int) int {
 	for i := len(b.table); i <= n; i++ {

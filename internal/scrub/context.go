@@ -19,7 +19,7 @@ func (n *needle) gapEnd(r *reader, matched, pos int, c char) int {
 	if n.gaps == lineWraps {
 		return wrapEnd(r, pos, c)
 	}
-	if matched < n.lead || (!isSpace(c.code) && c.code != '+') {
+	if n.gaps == noGaps || matched < n.lead || !isSpacing(c.code) {
 		return 0
 	}
 	// An event stream starts each line of a payload with the field's name.
@@ -48,8 +48,13 @@ func wrapEnd(r *reader, pos int, c char) int {
 }
 
 func endsLongLine(data []byte, pos int) bool {
-	for i := pos - 1; i >= pos-minWrap; i-- {
-		if i < 0 || !inBase64Text(rune(data[i])) {
+	if pos < minWrap {
+		return false
+	}
+	// Eight at a time and without branching, as the filter asks at every line break.
+	for t, end := inBase64Text, pos; end > pos-minWrap; end -= 8 {
+		b := (*[8]byte)(data[end-8:])
+		if t[b[0]]&t[b[1]]&t[b[2]]&t[b[3]]&t[b[4]]&t[b[5]]&t[b[6]]&t[b[7]] == 0 {
 			return false
 		}
 	}

@@ -1,6 +1,7 @@
 package scrub
 
 import (
+	"bytes"
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/hex"
@@ -91,9 +92,9 @@ func (b *builder) add(from int, n needle) {
 		n.lead = len(n.text)
 	}
 	n.lead = min(n.lead, window)
-	if n.alphabet == plainAlphabet {
+	if n.alphabet == plainAlphabet && bytes.IndexByte(n.text, ' ') >= 0 {
 		for i, c := range n.text {
-			n.text[i] = plainAlphabet[c]
+			n.text[i] = plainAlphabet.canonical[c]
 		}
 	}
 	b.set.needles = append(b.set.needles, n)

@@ -189,7 +189,7 @@ func TestTextWithoutTheValueIsUnchanged(t *testing.T) {
 func TestBorders(t *testing.T) {
 	testenv.Property(t, func(t *rapid.T) {
 		text := rapid.StringMatching(`(a|ab|aab){1,20}`).Draw(t, "text")
-		b := borders{text: []byte(text)}
+		b := newBorders([]byte(text))
 		for n := 1; n <= len(text); n++ {
 			beforeB := 0
 			for size := range n {

@@ -2,8 +2,8 @@
 //
 // Add turns a value into needles: the value itself, its hex, its base64 and so
 // on (needle.go). Input then passes three stages. A filter skips what cannot
-// start a needle (filter.go). A matcher walks the needles from the remaining
-// positions (match.go), taking any escaped spelling of each byte (escape.go).
+// start a needle (filter.go, candidates.go). A matcher walks the needles from the remaining
+// positions (match.go, thread.go), taking any escaped spelling of each byte (escape.go).
 // A masker writes the output and keeps JSON valid (mask.go).
 package scrub
 
@@ -66,11 +66,11 @@ func (s *Scrubber) Prefix(data []byte, f Format) []byte {
 func (s *Scrubber) mayMatch(data []byte) bool {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	if s.set == nil {
+	if s.set == nil || len(data) < s.set.filter.shortest {
 		return false
 	}
-	var starts candidates
-	return starts.next(s.set, data, 0, true) < len(data)
+	starts := candidates{set: s.set, data: data, final: true}
+	return starts.next(0) < len(data)
 }
 
 func (s *Scrubber) scrub(data []byte, f Format, end ending) []byte {
