@@ -28,6 +28,7 @@ type Event struct {
 	Version     int     `json:"version,omitzero"`
 	Sensitivity Tier    `json:"sensitivity,omitempty"`
 	Destination string  `json:"destination,omitempty"`
+	TokenID     string  `json:"tokenId,omitempty"`
 	// Target is the token, integration or tenant that the event is about.
 	Target    string `json:"target,omitempty"`
 	RequestID string `json:"requestId,omitempty"`

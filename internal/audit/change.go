@@ -1,0 +1,70 @@
+package audit
+
+import (
+	"context"
+	"time"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/access"
+	"github.com/sleight-secrets/sleight/internal/problem"
+	"github.com/sleight-secrets/sleight/internal/store"
+)
+
+const changeTimeout = 2 * time.Minute
+
+// Change is a management transaction that holds its tenant's lock.
+type Change struct {
+	*store.Tx
+	Caller access.Caller
+	// Now is the time of the change, in Unix milliseconds.
+	Now int64
+	// Additive is set by a change that cannot make a cached answer wrong, such as a new token.
+	Additive bool
+
+	events []client.Event
+}
+
+// Record adds an event, which commits with the change or not at all.
+func (c *Change) Record(event client.Event) {
+	event.Outcome = client.OutcomeAllowed
+	c.events = append(c.events, Stamped(c.Caller, event))
+}
+
+// Change is the one way to change a tenant: it authorizes the caller, runs fn,
+// and commits its events with it. Once it returns, every new call sees the change.
+func (l *Log) Change(ctx context.Context, caller access.Caller, permission access.Permission, fn func(context.Context, *Change) error) error {
+	if err := caller.Require(permission); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, changeTimeout)
+	defer cancel()
+	l.Flush(ctx)
+
+	var refusal error
+	err := l.db.Write(ctx, func(tx *store.Tx) error {
+		if _, err := tx.LockTenant(ctx, caller.Tenant); store.Missing(err) {
+			refusal = problem.New(client.CodeNotFound, "the tenant has been deleted")
+			return refusal
+		} else if err != nil {
+			return err
+		}
+		change := &Change{Tx: tx, Caller: caller, Now: time.Now().UnixMilli()}
+		if refusal = fn(ctx, change); refusal != nil || len(change.events) == 0 {
+			return refusal
+		}
+		if !change.Additive {
+			if err := tx.Touch(ctx, caller.Tenant); err != nil {
+				return err
+			}
+		}
+		return l.Append(ctx, tx, caller.Tenant, change.events...)
+	})
+	if err != nil && refusal == nil {
+		return problem.Caused(err, client.CodeAuditUnavailable, "the change and its audit event were not confirmed: "+problem.From(err).Detail)
+	}
+	signal(l.changed)
+	return err
+}
+
+// Changed is signalled after this server has changed a tenant. It has one reader.
+func (l *Log) Changed() <-chan struct{} { return l.changed }

@@ -1,0 +1,94 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+)
+
+// Stamp changes whenever something changes that a call may depend on. What was
+// read after getting a stamp may be used for as long as the tenant has that stamp.
+type Stamp int64
+
+// Stamp confirms a tenant's current stamp. If the database cannot be asked it
+// fails, and the caller must not fall back on an earlier one.
+func (db *DB) Stamp(ctx context.Context, tenant string) (Stamp, error) {
+	return db.engine.stamp(ctx, tenant)
+}
+
+// Touch gives a tenant a new stamp when the transaction commits.
+func (tx *Tx) Touch(ctx context.Context, tenant string) error {
+	tx.touched = append(tx.touched, tenant)
+	// Random, so that a tenant that is deleted and created again repeats none.
+	return tx.run(ctx, `UPDATE tenants SET stamp = $1 WHERE id = $2`, rand.Int64(), tenant)
+}
+
+const stampTimeout = 2 * time.Second
+
+// stampReader lets concurrent calls share a query. A call only ever joins a
+// round that has not been sent yet, so its answer is newer than its start.
+type stampReader struct {
+	reader Reader
+
+	mu      sync.Mutex
+	next    *stampRound
+	running bool
+}
+
+type stampRound struct {
+	stamps map[string]Stamp
+	err    error
+	done   chan struct{}
+}
+
+func (s *stampReader) read(ctx context.Context, tenant string) (Stamp, error) {
+	s.mu.Lock()
+	if s.next == nil {
+		s.next = &stampRound{stamps: map[string]Stamp{}, done: make(chan struct{})}
+	}
+	round := s.next
+	round.stamps[tenant] = 0
+	if !s.running {
+		s.running = true
+		go s.run()
+	}
+	s.mu.Unlock()
+
+	select {
+	case <-round.done:
+		return round.stamps[tenant], round.err
+	case <-ctx.Done():
+		return 0, unavailable(ctx.Err())
+	}
+}
+
+func (s *stampReader) run() {
+	for {
+		s.mu.Lock()
+		round := s.next
+		s.next, s.running = nil, round != nil
+		s.mu.Unlock()
+		if round == nil {
+			return
+		}
+		round.err = s.fetch(round.stamps)
+		close(round.done)
+	}
+}
+
+func (s *stampReader) fetch(stamps map[string]Stamp) error {
+	ctx, cancel := context.WithTimeout(context.Background(), stampTimeout)
+	defer cancel()
+	scan := func(rows *sql.Rows, tenant *string) error {
+		var stamp Stamp
+		err := rows.Scan(tenant, &stamp)
+		stamps[*tenant] = stamp
+		return err
+	}
+	_, err := all(ctx, s.reader, scan, `SELECT id, stamp FROM tenants WHERE id = ANY($1)`, slices.Collect(maps.Keys(stamps)))
+	return err
+}

@@ -1,0 +1,100 @@
+// Package tenancy creates and destroys tenants.
+package tenancy
+
+import (
+	"context"
+	"time"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/access"
+	"github.com/sleight-secrets/sleight/internal/audit"
+	"github.com/sleight-secrets/sleight/internal/keyring"
+	"github.com/sleight-secrets/sleight/internal/paging"
+	"github.com/sleight-secrets/sleight/internal/problem"
+	"github.com/sleight-secrets/sleight/internal/rule"
+	"github.com/sleight-secrets/sleight/internal/store"
+)
+
+// Tenancy is the tenants of one instance.
+type Tenancy struct {
+	db   *store.DB
+	keys *keyring.Keyring
+	log  *audit.Log
+}
+
+// New makes a Tenancy.
+func New(db *store.DB, keys *keyring.Keyring, log *audit.Log) *Tenancy {
+	return &Tenancy{db: db, keys: keys, log: log}
+}
+
+// Initialise makes what a new database starts with: the instance's own chain, and the default tenant.
+func (t *Tenancy) Initialise(ctx context.Context, tx *store.Tx) error {
+	for _, id := range []string{access.Instance, client.DefaultTenant} {
+		if err := t.insert(ctx, tx, access.System(id), client.Tenant{ID: id, CreatedAt: time.Now().UnixMilli()}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *Tenancy) insert(ctx context.Context, tx *store.Tx, caller access.Caller, tenant client.Tenant) error {
+	if added, err := tx.InsertTenant(ctx, tenant); err != nil {
+		return err
+	} else if !added {
+		return problem.New(client.CodeConflict, "the tenant %s already exists; choose another id", tenant.ID)
+	}
+	if err := t.keys.AddDataKey(ctx, tx, tenant.ID, 1); err != nil {
+		return err
+	}
+	if err := t.log.StartChain(ctx, tx, tenant.ID); err != nil {
+		return err
+	}
+	return t.log.Append(ctx, tx, tenant.ID, audit.Stamped(caller, client.Event{Action: "tenant.create", Outcome: client.OutcomeAllowed, Target: tenant.ID}))
+}
+
+// Create makes a tenant with its own keys.
+func (t *Tenancy) Create(ctx context.Context, caller access.Caller, id string) (client.Tenant, error) {
+	tenant := client.Tenant{ID: id}
+	caller.Tenant = access.Instance
+	err := t.log.Change(ctx, caller, access.Own(), func(ctx context.Context, change *audit.Change) error {
+		if err := rule.ID("id", id); err != nil {
+			return err
+		}
+		tenant.CreatedAt = change.Now
+		change.Record(client.Event{Action: "tenant.create", Target: id})
+		return t.insert(ctx, change.Tx, caller, tenant)
+	})
+	return tenant, err
+}
+
+// List lists the tenants by id.
+func (t *Tenancy) List(ctx context.Context, caller access.Caller, page paging.Request) (paging.Page[client.Tenant], error) {
+	if err := caller.Require(access.Own()); err != nil {
+		return paging.Page[client.Tenant]{}, err
+	}
+	return t.db.Tenants(ctx, access.Instance, page)
+}
+
+// Delete destroys the tenant that the caller acts on, with its keys and its
+// audit chain. The instance's chain records it.
+func (t *Tenancy) Delete(ctx context.Context, caller access.Caller) error {
+	id := caller.Tenant
+	caller.Tenant = access.Instance
+	err := t.log.Change(ctx, caller, access.Own(), func(ctx context.Context, change *audit.Change) error {
+		if id == client.DefaultTenant || id == access.Instance {
+			return problem.New(client.CodeConflict, "the tenant %s cannot be deleted; delete what it holds instead", id)
+		}
+		if _, err := change.LockTenant(ctx, id); store.Missing(err) {
+			return problem.New(client.CodeNotFound, "there is no such tenant; list them with `sleight tenant list`")
+		} else if err != nil {
+			return err
+		}
+		change.Record(client.Event{Action: "tenant.delete", Target: id})
+		return change.DeleteTenant(ctx, id)
+	})
+	if err != nil {
+		return err
+	}
+	t.keys.Forget(id)
+	return t.db.EraseDeleted(ctx)
+}
