@@ -2,6 +2,7 @@ package audit
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/sleight-secrets/sleight/client"
@@ -35,6 +36,9 @@ func (c *Change) Record(event client.Event) {
 func (l *Log) Change(ctx context.Context, caller access.Caller, permission access.Permission, fn func(context.Context, *Change) error) error {
 	if err := caller.Require(permission); err != nil {
 		return err
+	}
+	if caller.Tenant == access.Instance && !slices.Equal(permission, access.Own()) {
+		return problem.New(client.CodeNotFound, "%s is no tenant, and holds only an audit log; name a tenant", access.Instance)
 	}
 	ctx, cancel := context.WithTimeout(ctx, changeTimeout)
 	defer cancel()

@@ -82,9 +82,5 @@ func (g *Guard) TLSConfig(serverName string) *tls.Config {
 	return &tls.Config{ServerName: serverName, RootCAs: g.config.Roots, MinVersion: tls.VersionTLS12}
 }
 
-// Transport makes HTTP requests through the guard. It follows no redirect,
-// decompresses nothing and ignores the proxy variables of the environment.
-func (g *Guard) Transport() *http.Transport { return g.transport }
-
 // Close drops idle connections.
 func (g *Guard) Close() { g.transport.CloseIdleConnections() }

@@ -160,3 +160,8 @@ func CanonicalHost(host string) string {
 	}
 	return strings.TrimSuffix(strings.ToLower(host), ".")
 }
+
+// PatternUnder is the pattern for u's host and port, and the paths under u's.
+func PatternUnder(u *url.URL) HostPattern {
+	return HostPattern{host: CanonicalHost(u.Hostname()), port: Port(u), path: strings.TrimRight(u.Path, "/")}
+}

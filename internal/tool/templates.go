@@ -39,9 +39,21 @@ func (t *Templates) Text(field, template string) placeholder.Text {
 		}
 	}
 	if len(nearMiss.FindAllStringIndex(template, -1)) > secrets {
-		t.Fail(field, problem.Invalid("a placeholder is malformed: write {{secret.KEY}}, where %s", secret.KeyRule))
+		t.Fail(field, malformed())
 	}
 	return text
+}
+
+// CheckLiteral refuses a literal credential that was meant as a placeholder.
+func CheckLiteral(text string) error {
+	if _, isParam := placeholder.Parse(text).Only(placeholder.Param); isParam || nearMiss.MatchString(text) {
+		return malformed()
+	}
+	return nil
+}
+
+func malformed() error {
+	return problem.Invalid("a placeholder is malformed: write {{secret.KEY}}, where %s", secret.KeyRule)
 }
 
 // Pair is a named template, such as a header.

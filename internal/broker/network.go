@@ -1,0 +1,80 @@
+package broker
+
+import (
+	"context"
+	"crypto/tls"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/egress"
+	"github.com/sleight-secrets/sleight/internal/problem"
+	"github.com/sleight-secrets/sleight/internal/secret"
+)
+
+// network is a call's tool.Network. It holds a kind to the destination that was
+// checked, whatever its driver, a redirect or a script asks for.
+type network struct {
+	guard   *egress.Guard
+	secrets []*loadedSecret
+	base    *pinnedURL
+	// origin has the destination's scheme and host. It is nil if there is none.
+	origin      *url.URL
+	agentPicked bool
+	open        bool
+}
+
+// network takes the call's filled destination, which may be nil.
+func (p *pass) network(filled *url.URL) *network {
+	n := &network{guard: p.broker.parts.Guard, secrets: p.secrets, base: p.base(), agentPicked: p.destination.agentPicked, open: p.destination.open}
+	if filled != nil {
+		n.origin = &url.URL{Scheme: filled.Scheme, Host: filled.Host}
+	}
+	return n
+}
+
+func strayed() error {
+	return problem.New(client.CodeDestinationDenied, "the call tried to reach something other than its destination; name one host in the tool's URL")
+}
+
+// check is for a URL whose every part is known.
+func (n *network) check(u *url.URL) error {
+	if !n.open && (n.origin == nil || u.Scheme != n.origin.Scheme || u.Host != n.origin.Host) {
+		return strayed()
+	}
+	if n.base != nil && !n.base.covers(u) {
+		return refusal(ReasonOutsideBase, use{})
+	}
+	for _, s := range n.secrets {
+		if reason := checkDestination(s.hosts, destination{url: u, agentPicked: n.agentPicked || n.open}); reason != "" {
+			return refusal(reason, use{key: secret.Key(s.Secret.Key)})
+		}
+	}
+	return nil
+}
+
+func (n *network) RoundTrip(req *http.Request) (*http.Response, error) {
+	if err := n.check(req.URL); err != nil {
+		return nil, err
+	}
+	return n.guard.RoundTrip(req)
+}
+
+func (n *network) DialContext(ctx context.Context, protocol, address string) (net.Conn, error) {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil || (!n.open && (n.origin == nil || secret.CanonicalHost(host) != secret.CanonicalHost(n.origin.Hostname()))) {
+		return nil, strayed()
+	}
+	// Nobody sees the paths inside a process's own connection, so a pattern that limits them allows none.
+	covers := func(p secret.HostPattern) bool { return p.CoversAddress(host, port) && (!n.open || !p.HasPath()) }
+	for _, s := range n.secrets {
+		if len(s.hosts) > 0 && !slices.ContainsFunc(s.hosts, covers) {
+			return nil, refusal(ReasonHost, use{key: secret.Key(s.Secret.Key)})
+		}
+	}
+	return n.guard.DialContext(ctx, protocol, address)
+}
+
+func (n *network) TLSConfig(serverName string) *tls.Config { return n.guard.TLSConfig(serverName) }

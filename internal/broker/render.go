@@ -1,0 +1,173 @@
+package broker
+
+import (
+	"encoding/base64"
+	"unicode/utf8"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/scrub"
+	"github.com/sleight-secrets/sleight/internal/tool"
+)
+
+// renderer turns a result into JSON. It scrubs first, and encodes and cuts
+// after, so that neither can hide a value from the scrubber.
+type renderer struct {
+	scrubber *scrub.Scrubber
+	out      []byte
+	// room is what is left of the cap, counted before JSON's escapes and base64.
+	room      int
+	truncated bool
+}
+
+func render(result tool.Result, scrubber *scrub.Scrubber) client.CallResult {
+	r := renderer{scrubber: scrubber, out: make([]byte, 0, 2048), room: tool.MaxResultSize, truncated: result.Truncated}
+	r.value(result.Output)
+	if fields, ok := result.Output.(tool.Object); ok && r.truncated && len(fields) > 0 {
+		r.out = append(r.out[:len(r.out)-1], `,"truncated":true}`...)
+	}
+	return client.CallResult{IsError: result.IsError, Result: r.out, Truncated: r.truncated}
+}
+
+func (r *renderer) value(output tool.Output) {
+	switch v := output.(type) {
+	case tool.Object:
+		r.object(v)
+	case tool.Map:
+		r.outsideMap(v)
+	case tool.List:
+		r.list(v)
+	case tool.Text:
+		r.text([]byte(r.scrubber.String(string(v))))
+	case tool.Bytes:
+		r.binary(r.scrubber.Bytes(v, scrub.Text))
+	case tool.Stream:
+		r.text(r.scrubStream(v))
+	case tool.JSON:
+		r.json(v)
+	case tool.Own:
+		r.out, r.room = append(r.out, v...), r.room-len(v)
+	default:
+		r.out = append(r.out, "null"...)
+	}
+}
+
+func (r *renderer) object(fields tool.Object) {
+	r.out = append(r.out, '{')
+	for i, field := range fields {
+		if i > 0 {
+			r.out = append(r.out, ',')
+		}
+		stream, isStream := field.Value.(tool.Stream)
+		if !isStream {
+			r.name(field.Name)
+			r.value(field.Value)
+		} else if data := r.scrubStream(stream); utf8.Valid(data) || (stream.Cut && utf8.Valid(wholeRunes(data))) {
+			r.name(field.Name)
+			r.text(wholeRunes(data))
+		} else {
+			r.name(field.Name + "Base64")
+			r.binary(data)
+		}
+	}
+	r.out = append(r.out, '}')
+}
+
+func (r *renderer) outsideMap(fields tool.Map) {
+	r.out = append(r.out, '{')
+	for i, field := range fields {
+		if !r.nextItem(i, len(field.Name)) {
+			break
+		}
+		r.name(r.scrubber.String(field.Name))
+		r.value(field.Value)
+	}
+	r.out = append(r.out, '}')
+}
+
+func (r *renderer) list(items tool.List) {
+	r.out = append(r.out, '[')
+	for i, item := range items {
+		if !r.nextItem(i, 0) {
+			break
+		}
+		r.value(item)
+	}
+	r.out = append(r.out, ']')
+}
+
+// nextItem reports whether there is room for another item, and writes the comma before it.
+func (r *renderer) nextItem(index, nameSize int) bool {
+	if r.room -= nameSize + 3; r.room < 0 {
+		r.truncated = true
+		return false
+	}
+	if index > 0 {
+		r.out = append(r.out, ',')
+	}
+	return true
+}
+
+func (r *renderer) name(name string) {
+	r.out, _ = jsontext.AppendQuote(r.out, name) // it replaces what is not UTF-8, and says so
+	r.out = append(r.out, ':')
+}
+
+func (r *renderer) scrubStream(stream tool.Stream) []byte {
+	format := scrub.FormatOf(stream.ContentType)
+	// JSON often comes under another type, or under none.
+	if format == scrub.Text && len(stream.Data) > 0 && (stream.Data[0] == '{' || stream.Data[0] == '[') && jsontext.Value(stream.Data).IsValid() {
+		format = scrub.JSON
+	}
+	if !stream.Cut {
+		return r.scrubber.Bytes(stream.Data, format)
+	}
+	r.truncated = true
+	return r.scrubber.Prefix(stream.Data, format)
+}
+
+// fit cuts scrubbed data to the room that is left.
+func (r *renderer) fit(data []byte) (fitted []byte, cut bool) {
+	if room := max(r.room, 0); len(data) > room {
+		data, cut, r.truncated = data[:room], true, true
+	}
+	r.room -= len(data)
+	return data, cut
+}
+
+func (r *renderer) text(scrubbed []byte) {
+	data, cut := r.fit(scrubbed)
+	if cut {
+		data = wholeRunes(data)
+	}
+	r.out, _ = jsontext.AppendQuote(r.out, data) // as in name
+}
+
+func (r *renderer) binary(scrubbed []byte) {
+	data, _ := r.fit(scrubbed)
+	r.out = append(base64.StdEncoding.AppendEncode(append(r.out, '"'), data), '"')
+}
+
+// json shows a value that is too large, or not valid after all, as text.
+func (r *renderer) json(data []byte) {
+	data = r.scrubber.Bytes(data, scrub.JSON)
+	if len(data) > r.room || !jsontext.Value(data).IsValid(jsontext.AllowDuplicateNames(true)) {
+		r.text(data)
+		return
+	}
+	r.out, r.room = append(r.out, data...), r.room-len(data)
+}
+
+// wholeRunes drops a character that was cut in two.
+func wholeRunes(data []byte) []byte {
+	for i := len(data) - 1; i >= 0 && i > len(data)-utf8.UTFMax; i-- {
+		if utf8.RuneStart(data[i]) {
+			if !utf8.FullRune(data[i:]) {
+				return data[:i]
+			}
+			break
+		}
+	}
+	return data
+}

@@ -1,0 +1,120 @@
+package broker
+
+import (
+	"net/url"
+	"slices"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/problem"
+	"github.com/sleight-secrets/sleight/internal/secret"
+)
+
+// Reason is the rule that refuses a call, as its audit event names it.
+type Reason string
+
+// The reasons.
+const (
+	ReasonUnknownStep    Reason = "unknown_step"
+	ReasonOtherStep      Reason = "other_step"
+	ReasonToolNotAllowed Reason = "tool_not_allowed"
+
+	ReasonUnknownSecret  Reason = "unknown_secret"
+	ReasonNotGranted     Reason = "not_granted"
+	ReasonNotAllowlisted Reason = "not_allowlisted"
+
+	ReasonPlacement     Reason = "placement_not_allowed"
+	ReasonHost          Reason = "host_not_allowed"
+	ReasonHostsRequired Reason = "hosts_required"
+	ReasonTLSRequired   Reason = "tls_required"
+	ReasonNoDestination Reason = "no_destination"
+	ReasonOutsideBase   Reason = "outside_base_url"
+)
+
+// use is one placeholder of a call.
+type use struct {
+	key       secret.Key
+	placement client.Placement
+}
+
+// destination is where a call goes. The zero destination is a tool that has none.
+type destination struct {
+	// url has placeholders in the place of values.
+	url *url.URL
+	// hidden is the secret that is the whole URL, which is checked after decryption.
+	hidden      secret.Key
+	agentPicked bool
+	// open is a process that chooses its connections, each of which is checked.
+	open bool
+}
+
+// String is for audit events. It leaves out the user and the query, which may be private.
+func (d destination) String() string {
+	const maxLength = 512
+	switch {
+	case d.hidden != "":
+		return d.hidden.Placeholder()
+	case d.url == nil:
+		return ""
+	}
+	text := d.url.Scheme + "://" + d.url.Host + d.url.Path
+	return text[:min(len(text), maxLength)]
+}
+
+// checkAccess is grant ∩ allowlist. The secret is nil if it does not exist.
+func checkAccess(s *loadedSecret, allowlist client.Allowlist) Reason {
+	switch {
+	case s == nil:
+		return ReasonUnknownSecret
+	case s.GrantID == "":
+		return ReasonNotGranted
+	case !allowlist.Allows(s.Secret.Key):
+		return ReasonNotAllowlisted
+	}
+	return ""
+}
+
+func checkPlacement(s *loadedSecret, placement client.Placement) Reason {
+	if slices.Contains(s.Secret.Placements, placement) {
+		return ""
+	}
+	return ReasonPlacement
+}
+
+func checkDestination(hosts secret.Hosts, d destination) Reason {
+	switch {
+	case len(hosts) == 0 && (d.agentPicked || d.open):
+		return ReasonHostsRequired
+	case len(hosts) == 0, d.open, d.hidden != "":
+		return ""
+	case d.url == nil:
+		return ReasonNoDestination
+	case !hosts.Covers(d.url):
+		return ReasonHost
+	case d.agentPicked && !hosts.CoversSafely(d.url):
+		return ReasonTLSRequired
+	}
+	return ""
+}
+
+// refusal is what the agent is told. It cannot tell a secret that does not exist from one that it may not use.
+func refusal(reason Reason, u use) error {
+	const denied = client.CodeDestinationDenied
+	switch reason {
+	case ReasonPlacement:
+		return problem.New(client.CodePlacementDenied, "%s may not stand in the placement %q; put it elsewhere, or have an operator add that to the secret's placements",
+			u.key, u.placement)
+	case ReasonHost:
+		return problem.New(denied, "%s may not go to this destination; use one of its hosts, or have an operator add this one to the secret's hosts", u.key)
+	case ReasonHostsRequired:
+		return problem.New(denied, "%s has no hosts, so it goes only where an operator fixed the destination; have an operator set the secret's hosts", u.key)
+	case ReasonTLSRequired:
+		return problem.New(denied, "%s goes to this destination only over TLS; use https, or have an operator start its host pattern with http://", u.key)
+	case ReasonNoDestination:
+		return problem.New(denied, "%s is limited to its hosts, and this tool has no destination; use a secret without hosts", u.key)
+	case ReasonOutsideBase:
+		return problem.New(denied, "the integration's credential goes only to its baseUrl; use a URL under it")
+	default:
+		return problem.New(client.CodeSecretDenied,
+			"%s is not available here: a secret must exist, be granted to the agent and be allowed in the step; `sleight explain` tells an operator which is missing", u.key)
+	}
+}

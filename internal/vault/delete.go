@@ -1,0 +1,74 @@
+package vault
+
+import (
+	"context"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/access"
+	"github.com/sleight-secrets/sleight/internal/audit"
+	"github.com/sleight-secrets/sleight/internal/problem"
+	"github.com/sleight-secrets/sleight/internal/store"
+)
+
+// Delete stops a secret from resolving. Its history and grants stay, for Restore.
+func (v *Vault) Delete(ctx context.Context, caller access.Caller, ref string) error {
+	return v.change(ctx, caller, ref, func(ctx context.Context, change *audit.Change, s client.Secret) error {
+		s.DeletedAt = change.Now
+		return save(ctx, change, &s, event("secret.delete", s))
+	})
+}
+
+// Restore undoes a delete.
+func (v *Vault) Restore(ctx context.Context, caller access.Caller, ref string) (s client.Secret, err error) {
+	err = v.log.Change(ctx, caller, access.Manage(), func(ctx context.Context, change *audit.Change) error {
+		if s, err = findDeleted(ctx, change, ref); err != nil {
+			return err
+		}
+		if err := requireFreeKey(ctx, change, s.Key, "delete the secret that has it now, then restore this one"); err != nil {
+			return err
+		}
+		if s.Sensitivity, err = inheritedTier(ctx, change, s.Key); err != nil {
+			return err
+		}
+		s.DeletedAt = 0
+		return save(ctx, change, &s, event("secret.restore", s))
+	})
+	return s, err
+}
+
+// Purge destroys a deleted secret. Only its audit events stay.
+func (v *Vault) Purge(ctx context.Context, caller access.Caller, ref string) error {
+	err := v.log.Change(ctx, caller, access.Manage(), func(ctx context.Context, change *audit.Change) error {
+		s, err := findDeleted(ctx, change, ref)
+		if err != nil {
+			return err
+		}
+		change.Record(event("secret.purge", s))
+		return change.DeleteSecret(ctx, caller.Tenant, s.ID)
+	})
+	if err != nil {
+		return err
+	}
+	return v.db.EraseDeleted(ctx)
+}
+
+// findDeleted takes an id, or a key that just one deleted secret had.
+func findDeleted(ctx context.Context, change *audit.Change, ref string) (client.Secret, error) {
+	s, err := change.SecretByID(ctx, change.Caller.Tenant, ref)
+	if store.Missing(err) {
+		var deleted []client.Secret
+		switch deleted, err = change.DeletedSecrets(ctx, change.Caller.Tenant, ref); {
+		case err != nil:
+		case len(deleted) > 1:
+			err = problem.New(client.CodeConflict, "several deleted secrets had this key; name one by its id, from `sleight secret list --deleted`")
+		case len(deleted) == 1:
+			s = deleted[0]
+		default:
+			s, err = find(ctx, change.Reader, change.Caller.Tenant, ref)
+		}
+	}
+	if err == nil && s.DeletedAt == 0 {
+		err = problem.New(client.CodeConflict, "%s is not deleted; only a deleted secret can be restored or purged", s.Key)
+	}
+	return s, err
+}
