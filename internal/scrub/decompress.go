@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/andybalholm/brotli"
@@ -50,8 +51,8 @@ func Decompress(contentEncoding string, r io.Reader) (io.ReadCloser, error) {
 		}
 	}
 	body := io.NopCloser(r)
-	for i := len(openers) - 1; i >= 0; i-- {
-		body = &lazyDecoder{source: body, open: openers[i]}
+	for _, open := range slices.Backward(openers) {
+		body = &lazyDecoder{source: body, open: open}
 	}
 	return body, nil
 }

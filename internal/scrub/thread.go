@@ -137,7 +137,7 @@ func (m *matcher) consume(t thread, c char) {
 	var buf [utf8.UTFMax]byte
 	for _, b := range c.bytes(&buf) {
 		if b = n.alphabet.canonical[b]; n.text[t.matched] != b {
-			if !(t.literal || t.mature()) || !t.fallBack(m.bordersOf(t.needle).followedBy(t.matched, b)) {
+			if (!t.literal && !t.mature()) || !t.fallBack(m.bordersOf(t.needle).followedBy(t.matched, b)) {
 				return
 			}
 		}
