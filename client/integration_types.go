@@ -51,6 +51,10 @@ type Auth struct {
 	ClientSecret Plaintext `json:"clientSecret,omitempty"`
 	RefreshToken Plaintext `json:"refreshToken,omitempty"`
 	Scopes       []string  `json:"scopes,omitempty"`
+	// ClientAuth is where the client secret goes: "basic" (the default) or "body".
+	ClientAuth string `json:"clientAuth,omitempty"`
+	// TokenParams are more fields of the token request, such as audience.
+	TokenParams map[string]string `json:"tokenParams,omitempty"`
 
 	// awsSigV4
 	Region          string    `json:"region,omitempty"`

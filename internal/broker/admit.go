@@ -69,7 +69,7 @@ func (p *pass) authorize(ctx context.Context) error {
 		reason := checkAccess(loaded, p.allowlist)
 		if reason != "" {
 			accessErr = cmp.Or(accessErr, refusal(reason, u))
-		} else if reason = cmp.Or(checkDestination(loaded.hosts, p.destination), checkPlacement(loaded, u.placement)); reason != "" {
+		} else if reason = cmp.Or(p.checkHosts(loaded), checkPlacement(loaded, u.placement)); reason != "" {
 			limitErr = cmp.Or(limitErr, refusal(reason, u))
 		}
 		switch {
@@ -158,6 +158,9 @@ func (p *pass) callEvent(action string, outcome client.Outcome, reason Reason) c
 func (p *pass) useEvent(key secret.Key, loaded *loadedSecret, outcome client.Outcome, reason Reason) client.Event {
 	event := p.callEvent(client.ActionSecretUse, outcome, reason)
 	event.SecretKey = string(key)
+	if p.onlyToIssuer(key) {
+		event.Destination = destination{url: p.issuer().URL}.String()
+	}
 	if loaded != nil {
 		event.SecretID, event.Version, event.Sensitivity = loaded.Secret.ID, loaded.Secret.PublishedVersion, loaded.Secret.Sensitivity
 	}

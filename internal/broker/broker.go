@@ -37,6 +37,7 @@ type Broker struct {
 	// poolSecret keys the hashes that tell pooled connections apart.
 	poolSecret []byte
 	watcher    *watcher
+	renewals   renewals
 }
 
 // Start makes a Broker. Close stops it.
@@ -50,4 +51,5 @@ func Start(parts Parts) *Broker {
 func (b *Broker) Close() {
 	b.pool.Close()
 	b.watcher.stop()
+	b.renewals.wait()
 }

@@ -132,7 +132,9 @@ func (p *pass) dispatch(ctx context.Context, plan tool.Plan) (client.CallResult,
 }
 
 func (p *pass) run(ctx context.Context, plan tool.Plan) (result tool.Result, err error) {
-	call := &tool.Call{Values: p.values, Mask: p.scrubber.Add}
+	masks := &masker{scrubber: p.scrubber}
+	defer masks.close()
+	call := &tool.Call{Values: p.values, Mask: masks.add, Tokens: p.tokens()}
 	if plan.Destination != nil {
 		if call.URL, err = plan.Destination.Fill(p.values); err != nil {
 			return result, err

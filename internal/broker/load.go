@@ -114,7 +114,7 @@ func (v view) compile(ctx context.Context, definition client.Tool) (*loadedTool,
 			return nil, 0, fmt.Errorf("read the integration of tool %s: %w", definition.ID, err)
 		}
 		whole.Bound, loaded.credentials = &connected.Integration, connected.Credentials
-		if len(loaded.credentials) > 0 {
+		if len(loaded.credentials) > 0 || pinsAccessToken(connected.Integration) {
 			if loaded.base, err = pin(connected.Integration.BaseURL); err != nil {
 				return nil, 0, err
 			}

@@ -28,7 +28,7 @@ type network struct {
 
 // network takes the call's filled destination, which may be nil.
 func (p *pass) network(filled *url.URL) *network {
-	n := &network{guard: p.broker.parts.Guard, secrets: p.secrets, base: p.base(), agentPicked: p.destination.agentPicked, open: p.destination.open}
+	n := &network{guard: p.broker.parts.Guard, secrets: p.sentSecrets(), base: p.base(), agentPicked: p.destination.agentPicked, open: p.destination.open}
 	if filled != nil {
 		n.origin = &url.URL{Scheme: filled.Scheme, Host: filled.Host}
 	}

@@ -29,6 +29,11 @@ func (c *Catalog) prepareIntegration(ctx context.Context, change *audit.Change, 
 	if httpcall.NewService(integration, &templates); templates.Err != nil {
 		return false, templates.Err
 	}
+	if templates.Issuer == nil {
+		if err := change.DeleteSealed(ctx, store.IssuedTokens(change.Caller.Tenant, integration.ID)); err != nil {
+			return false, err
+		}
+	}
 	ref := store.Ref{Tenant: change.Caller.Tenant, Purpose: store.PurposeIntegration, Owner: integration.ID}
 	if old != nil {
 		for _, ref.Name = range old.Credentials {
@@ -127,6 +132,9 @@ func releaseIntegration(ctx context.Context, change *audit.Change, id string) er
 	}
 	if len(tools) > 0 {
 		return problem.New(client.CodeConflict, "the tool %s binds to this integration (%d in all); change or delete those first", tools[0].ID, len(tools))
+	}
+	if err := change.DeleteSealed(ctx, store.IssuedTokens(change.Caller.Tenant, id)); err != nil {
+		return err
 	}
 	return change.DeleteSealed(ctx, store.Ref{Tenant: change.Caller.Tenant, Purpose: store.PurposeIntegration, Owner: id})
 }

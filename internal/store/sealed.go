@@ -19,9 +19,10 @@ type Purpose string
 
 // The purposes, with what Ref.Owner and Ref.Name are for each.
 const (
-	PurposeSecret      Purpose = "secret"      // the secret's id, the revision's id
-	PurposeIntegration Purpose = "integration" // the integration's id, the field of its auth
-	PurposeAuditKey    Purpose = "audit-key"   // the chain's id
+	PurposeSecret       Purpose = "secret"        // the secret's id, the revision's id
+	PurposeIntegration  Purpose = "integration"   // the integration's id, the field of its auth
+	PurposeIssuedTokens Purpose = "issued-tokens" // the integration's id
+	PurposeAuditKey     Purpose = "audit-key"     // the chain's id
 )
 
 // Ref is a ciphertext's place. It opens nowhere else.

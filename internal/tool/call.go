@@ -23,6 +23,8 @@ type Call struct {
 	Network Network
 	// Mask has another value scrubbed from the result, such as a token that the call obtained.
 	Mask func(value secret.Value, replacement string)
+	// Tokens is set if the tool's integration has an Issuer.
+	Tokens Tokens
 	// Lease is the untyped form of Pooled.
 	Lease func(ctx context.Context, variant string, open func(context.Context) (io.Closer, error)) (io.Closer, Release, error)
 }

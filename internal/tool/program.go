@@ -27,6 +27,7 @@ type Program struct {
 	Compiled
 	// Keys lists the secrets that its templates and its integration's name.
 	Keys    []secret.Key
+	Issuer  *Issuer
 	Input   *Input
 	Timeout time.Duration
 }
@@ -58,7 +59,7 @@ func (k Kinds) Compile(def Definition) (*Program, error) {
 		return nil, err
 	}
 	timeout := time.Duration(cmp.Or(def.TimeoutSeconds, defaultTimeoutSeconds)) * time.Second
-	return &Program{Compiled: compiled, Keys: templates.Keys, Input: input, Timeout: timeout}, nil
+	return &Program{Compiled: compiled, Keys: templates.withIssuerKeys(), Issuer: templates.Issuer, Input: input, Timeout: timeout}, nil
 }
 
 func (k Kinds) kindOf(def client.Tool) (Kind, error) {

@@ -17,6 +17,8 @@ import (
 type Templates struct {
 	Keys   []secret.Key
 	Params []string
+	// Issuer is set by an integration that obtains access tokens.
+	Issuer *Issuer
 	Err    error
 }
 

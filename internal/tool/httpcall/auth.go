@@ -54,6 +54,8 @@ func newAuthenticator(integration *client.Integration, templates *tool.Templates
 		return newAPIKey(auth, fields)
 	case client.AuthBasic:
 		return newBasic(auth, fields)
+	case client.AuthOAuth2:
+		return newOAuth2(integration, templates).authenticate
 	case client.AuthAWSSigV4:
 		return newSigV4(auth, fields)
 	default:

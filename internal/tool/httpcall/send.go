@@ -67,7 +67,11 @@ func (s *Service) roundTrip(call *tool.Call, req *http.Request, body string) (*h
 	if err := s.Authenticate(call, req, body); err != nil {
 		return nil, err
 	}
-	return call.Network.RoundTrip(req)
+	resp, err := call.Network.RoundTrip(req)
+	if err == nil && resp.StatusCode == http.StatusUnauthorized {
+		Unauthorized(call, req)
+	}
+	return resp, err
 }
 
 // redirected is the request to make next, or nil if the response is final.

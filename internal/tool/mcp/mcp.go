@@ -10,6 +10,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"net/http"
 	"strings"
 
 	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
@@ -40,6 +41,8 @@ type target struct {
 	link func(ctx context.Context) (link, error)
 	// send makes an HTTP request as this call. It is nil for a local server.
 	send sender
+	// unauthorized tells the integration that a remote server answered 401.
+	unauthorized func()
 }
 
 // Kind is the tool.Kind whose local servers run in box.
@@ -97,6 +100,9 @@ func run(ctx context.Context, call *tool.Call, server server, name string, args 
 		result, err = callTool(ctx, call, target, &sdk.CallToolParams{Name: name, Arguments: json.RawMessage(arguments)})
 	}
 	if failed, ok := errors.AsType[*failure](err); ok {
+		if failed.status == http.StatusUnauthorized {
+			target.unauthorized()
+		}
 		return failed.result(), nil
 	}
 	return result, err

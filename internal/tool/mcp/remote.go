@@ -62,12 +62,19 @@ func (r *remote) fill(ctx context.Context, call *tool.Call, args placeholder.Arg
 	if err := base.Header.Write(&variant); err != nil {
 		return target{}, err
 	}
+	var last atomic.Pointer[http.Request]
 	return target{
 		variant: variant.String(),
 		link:    func(context.Context) (link, error) { return &streamable{network: call.Network}, nil },
 		send: func(req *http.Request, body []byte) (*http.Request, error) {
 			req = addressed(req, base, body)
+			defer last.Store(req)
 			return req, r.service.Authenticate(call, req, string(body))
+		},
+		unauthorized: func() {
+			if req := last.Load(); req != nil {
+				httpcall.Unauthorized(call, req.WithContext(ctx))
+			}
 		},
 	}, nil
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/sleight-secrets/sleight/client"
@@ -52,6 +53,9 @@ func planRequest(service *httpcall.Service, args placeholder.Args) (tool.Plan, e
 	if err != nil {
 		return tool.Plan{}, err
 	}
+	args = slices.DeleteFunc(args, func(arg placeholder.Member) bool {
+		return arg.Name == "body" && arg.Value.Kind == placeholder.String && len(arg.Value.Text) == 0
+	})
 	if method == "" && args.Get("body") != nil {
 		method = http.MethodPost
 	}

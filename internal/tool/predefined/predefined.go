@@ -149,8 +149,12 @@ func schemaOf(parameters []parameter) (json.RawMessage, error) {
 	}{Type: anObject, Properties: map[string]property{}}
 	for _, p := range parameters {
 		entry := property{Type: json.RawMessage(`"` + p.types[0] + `"`), Description: p.description}
-		if len(p.types) > 1 {
-			entry.Type, _ = json.Marshal(p.types) // strings always marshal
+		types := p.types
+		if slices.Contains(types, anObject) {
+			types = append(slices.Clone(types), "null") // what a program's empty map often becomes
+		}
+		if len(types) > 1 {
+			entry.Type, _ = json.Marshal(types) // strings always marshal
 		}
 		if slices.Contains(p.types, anArray) {
 			entry.Items = json.RawMessage(`{}`) // some model APIs refuse an array without it

@@ -1,0 +1,162 @@
+package httpcall
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/placeholder"
+	"github.com/sleight-secrets/sleight/internal/problem"
+	"github.com/sleight-secrets/sleight/internal/secret"
+	"github.com/sleight-secrets/sleight/internal/tool"
+)
+
+// oauth2 gets access tokens by the client credentials or the refresh token flow.
+type oauth2 struct {
+	id                                   string
+	base                                 placeholder.Text
+	clientID, clientSecret, refreshToken placeholder.Text
+	// request lacks the three fields above, which each call fills in.
+	request tokenRequest
+}
+
+// keptTokens is what an integration's tool.Tokens holds, as JSON. Each token
+// has a digest of what it was obtained with, and is ignored once that differs.
+type keptTokens struct {
+	Access     string `json:"access,omitempty"`
+	AccessFrom string `json:"accessFrom,omitempty"`
+	// RenewAt is in Unix milliseconds.
+	RenewAt int64 `json:"renewAt,omitempty"`
+	// Refresh has taken the place of the operator's refresh token.
+	Refresh     string `json:"refresh,omitempty"`
+	RefreshFrom string `json:"refreshFrom,omitempty"`
+}
+
+func readTokens(kept secret.Value) keptTokens {
+	var tokens keptTokens
+	_ = json.Unmarshal([]byte(kept.Reveal()), &tokens) // at first it is empty
+	return tokens
+}
+
+func (k keptTokens) value() (secret.Value, error) {
+	data, err := json.Marshal(k)
+	return secret.NewValue(string(data)), err
+}
+
+func newOAuth2(integration *client.Integration, templates *tool.Templates) *oauth2 {
+	auth := integration.Auth
+	// These secrets go to tokenUrl, so they stay out of those of the call's destination.
+	fields := authFields{stored: integration.Credentials, templates: &tool.Templates{}}
+	o := &oauth2{
+		id:           integration.ID,
+		base:         placeholder.Parse(integration.BaseURL),
+		clientID:     fields.optional("clientId", client.Plaintext(auth.ClientID)),
+		clientSecret: fields.optional("clientSecret", auth.ClientSecret),
+		refreshToken: fields.optional("refreshToken", auth.RefreshToken),
+		request:      newTokenRequest(auth, templates),
+	}
+	if len(o.refreshToken) == 0 && (len(o.clientID) == 0 || len(o.clientSecret) == 0) {
+		templates.Fail("auth", problem.Invalid("oauth2 needs a clientId and a clientSecret, or a refreshToken"))
+	}
+	if len(o.base) == 0 {
+		templates.Fail("baseUrl", problem.Invalid("oauth2 needs one: it is the only place that the access token goes"))
+	}
+	if templates.Err == nil {
+		templates.Err = fields.templates.Err
+	}
+	templates.Issuer = &tool.Issuer{URL: o.request.url, Keys: fields.templates.Keys}
+	return o
+}
+
+func (o *oauth2) authenticate(call *tool.Call, req *http.Request, _ string) error {
+	if err := checkUnder(o.base, req.URL, call.Values); err != nil {
+		return err
+	}
+	r, err := o.fill(call.Values)
+	if err != nil {
+		return err
+	}
+	// A new client secret or scope needs a new access token, but the refresh token stays good.
+	refreshFrom := digest(r.url.String(), r.clientID, r.refreshToken)
+	accessFrom := digest(refreshFrom, r.clientSecret, r.scope, r.params.Encode(), o.base.String())
+	kept, err := call.Tokens.Keep(req.Context(), tool.TokenChange{
+		Stale: func(kept secret.Value) bool {
+			tokens := readTokens(kept)
+			return tokens.AccessFrom != accessFrom || time.Now().UnixMilli() >= tokens.RenewAt
+		},
+		Replace: func(ctx context.Context, kept secret.Value, renewal tool.Renewal) (secret.Value, error) {
+			return renew(ctx, r, readTokens(kept), keptTokens{AccessFrom: accessFrom, RefreshFrom: refreshFrom}, renewal)
+		},
+	})
+	if err != nil {
+		return err
+	}
+	tokens := readTokens(kept)
+	call.Mask(secret.NewValue(tokens.Access), "{{integration."+o.id+".accessToken}}")
+	call.Mask(secret.NewValue(tokens.Refresh), "{{integration."+o.id+".refreshToken}}")
+	req.Header.Set("Authorization", "Bearer "+tokens.Access)
+	return nil
+}
+
+func (o *oauth2) fill(values placeholder.Values) (r tokenRequest, err error) {
+	r = o.request
+	if r.clientID, err = o.clientID.Fill(values, placeholder.Raw); err != nil {
+		return r, err
+	}
+	if r.clientSecret, err = o.clientSecret.Fill(values, placeholder.Raw); err != nil {
+		return r, err
+	}
+	r.refreshToken, err = o.refreshToken.Fill(values, placeholder.Raw)
+	return r, err
+}
+
+// renew fills in next, which has its digests.
+func renew(ctx context.Context, r tokenRequest, last, next keptTokens, renewal tool.Renewal) (secret.Value, error) {
+	switch {
+	case last.Refresh == "":
+	case last.RefreshFrom == next.RefreshFrom:
+		r.refreshToken, next.Refresh = last.Refresh, last.Refresh
+	case renewal.Outdated:
+		// This call may be the one that is behind, and would discard the only live refresh token.
+		return secret.Value{}, problem.New(client.CodeConflict, "the integration's credentials changed as the call started; nothing was sent, so call again")
+	}
+	asked := time.Now()
+	granted, err := r.send(ctx, renewal.Network)
+	if err != nil {
+		return secret.Value{}, err
+	}
+	// It is renewed a little early, so that it does not expire on its way.
+	next.Access, next.RenewAt = granted.access, asked.Add(granted.lifetime-min(granted.lifetime/10, time.Minute)).UnixMilli()
+	if r.refreshToken != "" && granted.refresh != "" && granted.refresh != r.refreshToken {
+		next.Refresh = granted.refresh
+	}
+	return next.value()
+}
+
+func digest(fields ...string) string {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q", fields))
+	return hex.EncodeToString(sum[:])
+}
+
+// Unauthorized is told of a request that was answered 401. If that had an
+// OAuth 2 access token, the next call gets a new one. This one is not repeated.
+func Unauthorized(call *tool.Call, req *http.Request) {
+	if call.Tokens == nil {
+		return
+	}
+	refused := strings.TrimPrefix(req.Header.Get("Authorization"), "Bearer ")
+	// If this fails, the next call's 401 tries again.
+	_, _ = call.Tokens.Keep(req.Context(), tool.TokenChange{
+		Stale: func(kept secret.Value) bool { return refused != "" && readTokens(kept).Access == refused },
+		Replace: func(_ context.Context, kept secret.Value, _ tool.Renewal) (secret.Value, error) {
+			tokens := readTokens(kept)
+			return keptTokens{Refresh: tokens.Refresh, RefreshFrom: tokens.RefreshFrom}.value()
+		},
+	})
+}
