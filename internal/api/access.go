@@ -1,0 +1,55 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/access"
+	"github.com/sleight-secrets/sleight/internal/paging"
+)
+
+func (a *API) accessRoutes() []*route {
+	const tokens = tenantPath + "/tokens"
+	return []*route{
+		answer(route{method: http.MethodGet, path: "/v1/self", id: "getSelf", summary: "Describe the request's own token", roles: access.Any()},
+			func(r *request) (client.Token, error) {
+				token := r.caller.Token
+				if token.Role == client.RoleOwner {
+					token.Tenant = ""
+				}
+				return token, nil
+			}),
+
+		list(route{method: http.MethodGet, path: "/v1/tenants", id: "listTenants", summary: "List tenants", roles: access.Own()},
+			func(r *request, page paging.Request) (paging.Page[client.Tenant], error) {
+				return a.Tenancy.List(r.Context(), r.caller, page)
+			}),
+		exchange(route{method: http.MethodPost, path: "/v1/tenants", id: "createTenant", summary: "Create a tenant", roles: access.Own(), status: http.StatusCreated},
+			func(r *request, in client.Tenant) (client.Tenant, error) {
+				return a.Tenancy.Create(r.Context(), r.caller, in.ID)
+			}),
+		action(route{method: http.MethodDelete, path: tenantPath, id: "deleteTenant", summary: "Destroy a tenant and its keys", roles: access.Own()},
+			func(r *request) error { return a.Tenancy.Delete(r.Context(), r.caller) }),
+
+		list(route{method: http.MethodGet, path: tokens, id: "listTokens", summary: "List tokens, oldest first", roles: access.View()},
+			func(r *request, page paging.Request) (paging.Page[client.Token], error) {
+				return a.Auth.List(r.Context(), r.caller, "", page)
+			}),
+		exchange(route{method: http.MethodPost, path: tokens, id: "createToken", summary: "Create an admin or viewer token", roles: access.Manage(), status: http.StatusCreated},
+			func(r *request, in client.NewToken) (client.Token, error) {
+				return a.Auth.Create(r.Context(), r.caller, in)
+			}),
+		exchange(route{
+			method: http.MethodPost, path: tenantPath + "/agents/{agent}/tokens", id: "createAgentToken", summary: "Create an agent or step token",
+			roles: access.Mint(), status: http.StatusCreated,
+		}, func(r *request, in client.NewAgentToken) (client.Token, error) {
+			return a.Auth.CreateForAgent(r.Context(), r.caller, r.param("agent"), in)
+		}),
+		exchange(route{method: http.MethodPost, path: tokens + "/{token}:renew", id: "renewToken", summary: "Move a token's expiry", roles: access.Mint()},
+			func(r *request, in client.Renewal) (client.Token, error) {
+				return a.Auth.Renew(r.Context(), r.caller, r.param("token"), in)
+			}),
+		action(route{method: http.MethodDelete, path: tokens + "/{token}", id: "revokeToken", summary: "Revoke a token, and those that it minted", roles: access.Mint()},
+			func(r *request) error { return a.Auth.Revoke(r.Context(), r.caller, r.param("token")) }),
+	}
+}

@@ -1,0 +1,29 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/access"
+	"github.com/sleight-secrets/sleight/internal/paging"
+)
+
+func (a *API) callRoutes() []*route {
+	const agent = tenantPath + "/agents/{agent}"
+	return []*route{
+		exchange(route{method: http.MethodPost, path: tenantPath + "/tools/{tool}:call", id: "callTool", summary: "Make a tool call", roles: access.Call(), maxBody: maxCallBody},
+			func(r *request, in client.Call) (client.CallResult, error) {
+				return a.Broker.Call(r.Context(), r.caller, r.param("tool"), in)
+			}),
+		list(route{method: http.MethodGet, path: agent + "/tools", id: "listOfferedTools", summary: "List an agent's tools with their schemas", roles: access.Any()},
+			func(r *request, page paging.Request) (paging.Page[client.OfferedTool], error) {
+				return a.Broker.OfferedTools(r.Context(), r.caller, r.param("agent"), page)
+			}),
+		text(route{
+			method: http.MethodGet, path: agent + "/steps/{step}/footer", id: "getFooter", summary: "The text for the end of a step's system prompt",
+			roles: access.Any(), contentType: "text/plain; charset=utf-8",
+		}, func(r *request) (string, error) {
+			return a.Broker.Footer(r.Context(), r.caller, r.param("agent"), r.param("step"))
+		}),
+	}
+}

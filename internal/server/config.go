@@ -1,0 +1,94 @@
+package server
+
+import (
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"os"
+
+	"github.com/sleight-secrets/sleight/internal/broker"
+	"github.com/sleight-secrets/sleight/internal/datadir"
+)
+
+// DefaultAgentConcurrency is far above what an honest agent has under way.
+const DefaultAgentConcurrency = 512
+
+// Storage says where the data and its key are.
+type Storage struct {
+	Data string
+	// DatabaseURL is empty for SQLite in Data.
+	DatabaseURL string
+	// MasterKey is a key file's path, or empty for master.key in Data.
+	MasterKey string
+}
+
+func (s Storage) masterKey() string { return cmp.Or(s.MasterKey, datadir.MasterKey(s.Data)) }
+
+// Config is what `sleight serve` takes as flags.
+type Config struct {
+	Storage
+	Listen       string
+	ProxyListen  string
+	AllowPrivate []netip.Prefix
+	UpstreamCAs  []string
+	TLSCert      string
+	TLSKey       string
+	Limits       broker.Limits
+	Logger       *slog.Logger
+
+	SandboxPaths    []string
+	UnsafeNoSandbox bool
+}
+
+// upstreamRoots returns the roots that verify receivers, and the operator's own
+// as PEM. Both are nil if there are only the system's.
+func (c Config) upstreamRoots() (roots *x509.CertPool, extra []byte, err error) {
+	if len(c.UpstreamCAs) == 0 {
+		return nil, nil, nil
+	}
+	if roots, err = x509.SystemCertPool(); err != nil {
+		return nil, nil, fmt.Errorf("read the system's roots: %w", err)
+	}
+	for _, path := range c.UpstreamCAs {
+		data, err := os.ReadFile(path)
+		if err != nil {
+			return nil, nil, fmt.Errorf("--upstream-ca: %w", err)
+		}
+		if !roots.AppendCertsFromPEM(data) {
+			return nil, nil, fmt.Errorf("--upstream-ca: %s holds no PEM certificate", path)
+		}
+		extra = append(extra, certificatesOnly(data)...)
+	}
+	return roots, extra, nil
+}
+
+// serverTLS is nil if the server speaks plain HTTP.
+func (c Config) serverTLS() (*tls.Config, error) {
+	if c.TLSCert == "" && c.TLSKey == "" {
+		return nil, nil
+	}
+	if c.TLSCert == "" || c.TLSKey == "" {
+		return nil, errors.New("--tls-cert and --tls-key go together; give both, or neither")
+	}
+	certificate, err := tls.LoadX509KeyPair(c.TLSCert, c.TLSKey)
+	if err != nil {
+		return nil, fmt.Errorf("--tls-cert and --tls-key: %w", err)
+	}
+	return &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}, nil
+}
+
+// certificatesOnly drops any key that shares a file with a CA, since sandboxes get to read the rest.
+func certificatesOnly(data []byte) []byte {
+	var certificates []byte
+	for block, rest := pem.Decode(data); block != nil; block, rest = pem.Decode(rest) {
+		if block.Type == "CERTIFICATE" {
+			certificates = append(certificates, pem.EncodeToMemory(block)...)
+		}
+	}
+	return certificates
+}

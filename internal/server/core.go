@@ -1,0 +1,124 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/sleight-secrets/sleight/internal/audit"
+	"github.com/sleight-secrets/sleight/internal/auth"
+	"github.com/sleight-secrets/sleight/internal/datadir"
+	"github.com/sleight-secrets/sleight/internal/durable"
+	"github.com/sleight-secrets/sleight/internal/keyring"
+	"github.com/sleight-secrets/sleight/internal/metrics"
+	"github.com/sleight-secrets/sleight/internal/store"
+	"github.com/sleight-secrets/sleight/internal/tenancy"
+)
+
+// core is an open, migrated database with what everything else stands on.
+type core struct {
+	storage Storage
+	db      *store.DB
+	keys    *keyring.Keyring
+	metrics *metrics.Metrics
+	audit   *audit.Log
+	auth    *auth.Auth
+	tenancy *tenancy.Tenancy
+}
+
+// openCore initialises a new database only if mayInitialise is set. Replicas
+// that start together take turns, so one of them does it.
+func openCore(ctx context.Context, storage Storage, logger *slog.Logger, mayInitialise bool) (*core, error) {
+	db, err := storage.open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	c := &core{storage: storage, db: db, metrics: metrics.New()}
+	err = db.Exclusive(ctx, func() error {
+		// The key is checked before the migration, so that a wrong one changes nothing.
+		master, err := storage.unlock(ctx, db)
+		isNew := store.Missing(err)
+		if isNew && !mayInitialise {
+			return errors.New("the database is not initialised; check --data and --database-url, or run `sleight serve` first")
+		}
+		if isNew {
+			master, err = storage.firstMaster()
+		}
+		if err != nil {
+			return err
+		}
+		if err := db.Migrate(ctx); err != nil {
+			return err
+		}
+		c.keys = keyring.New(master)
+		c.audit = audit.Start(db, c.keys, c.metrics, logger)
+		c.auth, c.tenancy = auth.New(db, c.audit), tenancy.New(db, c.keys, c.audit)
+		if !isNew {
+			return nil
+		}
+		return c.initialise(ctx, master, logger)
+	})
+	if err != nil {
+		return nil, errors.Join(err, c.close())
+	}
+	return c, nil
+}
+
+func (c *core) initialise(ctx context.Context, master keyring.Master, logger *slog.Logger) error {
+	check, err := keyring.NewKeyCheck(ctx, master)
+	if err != nil {
+		return fmt.Errorf("use the master key: %w", err)
+	}
+	// The folder may have been made by hand, and is about to hold the owner's token.
+	if info, err := os.Stat(c.storage.Data); err == nil && info.Mode()&os.ModeSticky == 0 && os.Chmod(c.storage.Data, 0o700) != nil {
+		logger.Warn("the data folder's mode could not be set to 0700", "path", c.storage.Data)
+	}
+	err = c.db.Write(ctx, func(tx *store.Tx) error {
+		if err := tx.InsertInstance(ctx, check, time.Now().UnixMilli()); err != nil {
+			return err
+		}
+		if err := c.tenancy.Initialise(ctx, tx); err != nil {
+			return err
+		}
+		return c.issueOwnerToken(ctx, tx)
+	})
+	if err == nil {
+		logger.Info("initialised a new database; back up the master key, since nothing opens without it", "ownerTokenFile", datadir.OwnerToken(c.storage.Data))
+	}
+	return err
+}
+
+// issueOwnerToken writes the file before the commit, so a crash never leaves a token that nobody has.
+func (c *core) issueOwnerToken(ctx context.Context, tx *store.Tx) error {
+	token, err := c.auth.IssueOwner(ctx, tx)
+	if err != nil {
+		return err
+	}
+	return durable.Replace(datadir.OwnerToken(c.storage.Data), []byte(string(token.Token)+"\n"))
+}
+
+func (c *core) close() error {
+	if c.audit != nil {
+		c.audit.Close()
+	}
+	return c.db.Close()
+}
+
+// ReissueOwnerToken ends the owner's token, and writes a new one to the data
+// folder. It needs the master key, and works while a server is running.
+func ReissueOwnerToken(ctx context.Context, storage Storage, logger *slog.Logger) error {
+	if _, err := os.Stat(datadir.Database(storage.Data)); storage.DatabaseURL == "" && err != nil {
+		return fmt.Errorf("%s holds no database; check --data", storage.Data)
+	}
+	if err := os.MkdirAll(storage.Data, 0o700); err != nil {
+		return err
+	}
+	c, err := openCore(ctx, storage, logger, false)
+	if err != nil {
+		return err
+	}
+	return errors.Join(c.db.Write(ctx, func(tx *store.Tx) error { return c.issueOwnerToken(ctx, tx) }), c.close())
+}

@@ -1,0 +1,156 @@
+// Package server wires the parts together, and starts and stops them.
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/sleight-secrets/sleight/internal/api"
+	"github.com/sleight-secrets/sleight/internal/broker"
+	"github.com/sleight-secrets/sleight/internal/catalog"
+	"github.com/sleight-secrets/sleight/internal/egress"
+	"github.com/sleight-secrets/sleight/internal/sandbox"
+	"github.com/sleight-secrets/sleight/internal/vault"
+)
+
+// Server is a running Sleight.
+type Server struct {
+	// URL is where REST, MCP and the dashboard are served.
+	URL string
+
+	config Config
+	core   *core
+	http   *http.Server
+	// failed gets the error of a listener that stops by itself.
+	failed chan error
+	// closers undo what Start did, and run last to first.
+	closers []func() error
+}
+
+// Start returns once the server takes requests.
+func Start(ctx context.Context, config Config) (*Server, error) {
+	s := &Server{config: config, failed: make(chan error, 2)}
+	if err := s.start(ctx); err != nil {
+		return nil, errors.Join(err, s.close())
+	}
+	return s, nil
+}
+
+func (s *Server) start(ctx context.Context) error {
+	serverTLS, err := s.config.serverTLS()
+	if err != nil {
+		return err
+	}
+	release, err := s.config.claim()
+	if err != nil {
+		return err
+	}
+	s.closers = append(s.closers, release)
+	listener, err := s.listen("--listen", s.config.Listen)
+	if err != nil {
+		return err
+	}
+	services, err := s.startServices(ctx)
+	if err != nil {
+		return err
+	}
+	s.serve(listener, serverTLS, s.handler(services))
+	return nil
+}
+
+func (s *Server) startServices(ctx context.Context) (*api.API, error) {
+	config := s.config
+	roots, extraRoots, err := config.upstreamRoots()
+	if err != nil {
+		return nil, err
+	}
+	if s.core, err = openCore(ctx, config.Storage, config.Logger, true); err != nil {
+		return nil, err
+	}
+	c := s.core
+	s.closers = append(s.closers, c.close)
+	hidden := slices.DeleteFunc([]string{config.Data, config.masterKey(), config.TLSKey}, func(path string) bool { return path == "" })
+	box, err := sandbox.New(ctx, sandbox.Config{ReadOnly: config.SandboxPaths, Hidden: hidden, ExtraRoots: extraRoots, Unsafe: config.UnsafeNoSandbox})
+	if err != nil {
+		return nil, err
+	}
+	toolKinds := kinds(box)
+	guard := egress.New(egress.Config{AllowPrivate: config.AllowPrivate, Roots: roots})
+	calls := broker.Start(broker.Parts{
+		DB: c.db, Keys: c.keys, Auth: c.auth, Audit: c.audit, Guard: guard, Kinds: toolKinds, Metrics: c.metrics, Logger: config.Logger, Limits: config.Limits,
+	})
+	s.closers = append(s.closers, func() error { calls.Close(); guard.Close(); return nil })
+	return &api.API{
+		Auth: c.auth, Audit: c.audit, Tenancy: c.tenancy, Broker: calls, Logger: config.Logger,
+		Vault: vault.New(c.db, c.keys, c.audit), Catalog: catalog.New(c.db, c.keys, c.audit, toolKinds),
+	}, nil
+}
+
+func (s *Server) handler(services *api.API) http.Handler {
+	rest := services.Handler()
+	mux := http.NewServeMux()
+	mux.Handle("/v1/", rest)
+	mux.Handle("/openapi.json", rest)
+	mux.HandleFunc("GET /healthz", serveHealth)
+	mux.HandleFunc("GET /readyz", s.core.serveReadiness)
+	mux.Handle("GET /metrics", s.core.metrics.Handler())
+	return mux
+}
+
+func (s *Server) listen(flag, address string) (net.Listener, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("%w; choose another address with %s", err, flag)
+	}
+	s.closers = append(s.closers, func() error {
+		_ = listener.Close() // a server that ran has closed it already
+		return nil
+	})
+	return listener, nil
+}
+
+func (s *Server) serve(listener net.Listener, serverTLS *tls.Config, handler http.Handler) {
+	s.http = &http.Server{
+		Handler: handler, TLSConfig: serverTLS, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
+		ErrorLog: slog.NewLogLogger(s.config.Logger.Handler(), slog.LevelWarn),
+	}
+	if serverTLS != nil {
+		s.URL = "https://" + listener.Addr().String()
+		go func() { s.failed <- s.http.ServeTLS(listener, "", "") }()
+		return
+	}
+	s.URL = "http://" + listener.Addr().String()
+	if address, ok := listener.Addr().(*net.TCPAddr); ok && !address.IP.IsLoopback() {
+		s.config.Logger.Warn("serving plain HTTP beyond loopback; use --tls-cert and --tls-key unless something in front ends TLS")
+	}
+	go func() { s.failed <- s.http.Serve(listener) }()
+}
+
+// Failed gets an error if the server stops taking requests.
+func (s *Server) Failed() <-chan error { return s.failed }
+
+// Shutdown lets calls finish until ctx ends, then cuts them off, writes the
+// queued audit events and closes the database.
+func (s *Server) Shutdown(ctx context.Context) error {
+	if err := s.http.Shutdown(ctx); err != nil {
+		s.config.Logger.Warn("cutting off calls that did not finish in time")
+		_ = s.http.Close() // its listeners are closed already
+	}
+	return s.close()
+}
+
+func (s *Server) close() error {
+	var err error
+	for _, closer := range slices.Backward(s.closers) {
+		err = errors.Join(err, closer())
+	}
+	s.closers = nil
+	return err
+}
