@@ -31,7 +31,9 @@ func (a *API) secretRoutes() []*route {
 		action(route{method: http.MethodDelete, path: secret, id: "deleteSecret", summary: "Stop a secret from resolving", roles: manage},
 			func(r *request) error { return a.Vault.Delete(r.Context(), r.caller, r.param("secret")) }),
 		answer(route{method: http.MethodPost, path: secret + ":restore", id: "restoreSecret", summary: "Undo a delete", roles: manage},
-			func(r *request) (client.Secret, error) { return a.Vault.Restore(r.Context(), r.caller, r.param("secret")) }),
+			func(r *request) (client.Secret, error) {
+				return a.Vault.Restore(r.Context(), r.caller, r.param("secret"))
+			}),
 		action(route{method: http.MethodPost, path: secret + ":purge", id: "purgeSecret", summary: "Destroy a deleted secret's ciphertext", roles: manage},
 			func(r *request) error { return a.Vault.Purge(r.Context(), r.caller, r.param("secret")) }),
 

@@ -28,6 +28,7 @@ func newRootCommand() *cobra.Command {
 	addConnectionFlags(root.PersistentFlags())
 	root.PersistentFlags().Bool("json", false, "print JSON, for scripts")
 	root.AddCommand(
+		newServeCommand(),
 		newSecretCommand(),
 		newAgentCommand(),
 		newToolCommand(),
