@@ -132,9 +132,7 @@ func (p *pass) dispatch(ctx context.Context, plan tool.Plan) (client.CallResult,
 }
 
 func (p *pass) run(ctx context.Context, plan tool.Plan) (result tool.Result, err error) {
-	masks := &masker{scrubber: p.scrubber}
-	defer masks.close()
-	call := &tool.Call{Values: p.values, Mask: masks.add, Tokens: p.tokens()}
+	call := &tool.Call{Values: p.values, Mask: p.scrubber.Add, Tokens: p.tokens()}
 	if plan.Destination != nil {
 		if call.URL, err = plan.Destination.Fill(p.values); err != nil {
 			return result, err

@@ -3,11 +3,9 @@ package broker
 import (
 	"cmp"
 	"slices"
-	"sync"
 
 	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/placeholder"
-	"github.com/sleight-secrets/sleight/internal/scrub"
 	"github.com/sleight-secrets/sleight/internal/secret"
 	"github.com/sleight-secrets/sleight/internal/tool"
 )
@@ -61,26 +59,4 @@ func (p *pass) tokens() tool.Tokens {
 		return nil
 	}
 	return &keeper{view: p.view, integration: p.tool.definition.Integration, network: &network{guard: p.broker.parts.Guard, origin: issuer.URL}}
-}
-
-// masker is a call's tool.Call.Mask. A driver may authenticate requests on
-// goroutines of its own, even after the call has returned.
-type masker struct {
-	mu sync.Mutex
-	// scrubber is nil once the result is being scrubbed.
-	scrubber *scrub.Scrubber
-}
-
-func (m *masker) add(value secret.Value, replacement string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.scrubber != nil {
-		m.scrubber.Add(value, replacement)
-	}
-}
-
-func (m *masker) close() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.scrubber = nil
 }
