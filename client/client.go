@@ -119,7 +119,7 @@ func do[T any](ctx context.Context, c *Client, method, path string, body any) (T
 
 func decode[T any](data []byte, answer *T) error {
 	if err := json.Unmarshal(data, answer); err != nil {
-		return fmt.Errorf("read the server's answer: %w", err)
+		return fmt.Errorf("read the server's answer; check that it is a Sleight server: %w", err)
 	}
 	return nil
 }

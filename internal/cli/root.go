@@ -28,7 +28,7 @@ func newRootCommand() *cobra.Command {
 	addConnectionFlags(root.PersistentFlags())
 	root.PersistentFlags().Bool("json", false, "print JSON, for scripts")
 	root.AddCommand(
-		newServeCommand(),
+		offline(newServeCommand()),
 		newSecretCommand(),
 		newAgentCommand(),
 		newToolCommand(),
@@ -41,7 +41,34 @@ func newRootCommand() *cobra.Command {
 		newTenantCommand(),
 	)
 	completeFlag(root, "tenant", tenantIDs().complete)
+	quietCompletionCommand(root)
 	return root
+}
+
+// quietCompletionCommand has cobra's own command refuse arguments without repeating them.
+func quietCompletionCommand(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		if cmd.Name() == "completion" {
+			cmd.Args, cmd.RunE = noSuchCommand, showHelp
+			for _, shell := range cmd.Commands() {
+				shell.Args = arguments()
+			}
+		}
+	}
+}
+
+func showHelp(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+
+// offline marks a command that works on local files. It refuses --addr, which would seem to aim it elsewhere.
+func offline(cmd *cobra.Command) *cobra.Command {
+	cmd.Args = cobra.MatchAll(cmd.Args, func(cmd *cobra.Command, _ []string) error {
+		if cmd.Flag("addr").Changed {
+			return usagef("--addr names a server to talk to, and '%s' talks to none", cmd.CommandPath())
+		}
+		return nil
+	})
+	return cmd
 }
 
 // group is a command that only holds other commands.
@@ -51,7 +78,7 @@ func group(use, short string, commands ...*cobra.Command) *cobra.Command {
 		Short:                      short,
 		SuggestionsMinimumDistance: 2,
 		Args:                       noSuchCommand,
-		RunE:                       func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		RunE:                       showHelp,
 	}
 	cmd.AddCommand(commands...)
 	return cmd

@@ -16,7 +16,7 @@ import (
 func newTokenCommand() *cobra.Command {
 	cmd := group("token", "Create, list, renew and revoke tokens",
 		newTokenCreateCommand(), newTokenListCommand(), newTokenRenewCommand(), newTokenRevokeCommand(), newTokenSelfCommand(),
-		newOwnerTokenCommand(),
+		offline(newOwnerTokenCommand()),
 	)
 	cmd.Aliases = []string{"tokens"}
 	return cmd
