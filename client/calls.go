@@ -11,6 +11,12 @@ func (c *Client) Call(ctx context.Context, tool string, call Call) (CallResult, 
 	return do[CallResult](ctx, c, http.MethodPost, c.path("tools", tool)+":call", call)
 }
 
+// ListMCPTools has the broker ask an MCP server for its tools, under an agent's
+// grants. It needs an admin's token. The result is {tools}, as the server wrote them.
+func (c *Client) ListMCPTools(ctx context.Context, agent string, listing MCPListing) (CallResult, error) {
+	return do[CallResult](ctx, c, http.MethodPost, c.path("agents", agent)+":listMcpTools", listing)
+}
+
 // OfferedTools lists the tools that an agent may call, with their schemas.
 func (c *Client) OfferedTools(ctx context.Context, agent string) ([]OfferedTool, error) {
 	return list[OfferedTool](ctx, c, c.path("agents", agent, "tools"), nil)

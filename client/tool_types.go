@@ -102,7 +102,16 @@ type MCPTool struct {
 	Command []string          `json:"command,omitempty"`
 	Env     map[string]string `json:"env,omitempty"`
 	Network bool              `json:"network,omitzero"`
-	Tool    string            `json:"tool"`
+	Tool    string            `json:"tool" required:"false"`
+}
+
+// MCPListing asks for the tools of an MCP server, which needs no definition yet.
+type MCPListing struct {
+	// MCP says how to reach the server. Its Tool is ignored.
+	MCP            MCPTool `json:"mcp"`
+	Integration    string  `json:"integration,omitempty"`
+	TimeoutSeconds int     `json:"timeoutSeconds,omitzero"`
+	Step           string  `json:"step,omitempty"`
 }
 
 // PredefinedTool is a tool that Sleight ships.

@@ -15,6 +15,10 @@ func (a *API) callRoutes() []*route {
 			func(r *request, in client.Call) (client.CallResult, error) {
 				return a.Broker.Call(r.Context(), r.caller, r.param("tool"), in)
 			}),
+		exchange(route{method: http.MethodPost, path: agent + ":listMcpTools", id: "listMcpTools", summary: "List an MCP server's tools, under an agent's grants", roles: access.Manage()},
+			func(r *request, in client.MCPListing) (client.CallResult, error) {
+				return a.Broker.ListMCPTools(r.Context(), r.caller, r.param("agent"), in)
+			}),
 		list(route{method: http.MethodGet, path: agent + "/tools", id: "listOfferedTools", summary: "List an agent's tools with their schemas", roles: access.Any()},
 			func(r *request, page paging.Request) (paging.Page[client.OfferedTool], error) {
 				return a.Broker.OfferedTools(r.Context(), r.caller, r.param("agent"), page)

@@ -36,8 +36,11 @@ func (b *Broker) Call(ctx context.Context, caller access.Caller, toolID string, 
 		return result, err
 	}
 	kind = string(loaded.definition.Kind)
+	return s.invoke(ctx, loaded, call.Arguments)
+}
 
-	args, err := loaded.program.Input.Read(call.Arguments)
+func (s *scope) invoke(ctx context.Context, loaded *loadedTool, arguments []byte) (result client.CallResult, err error) {
+	args, err := loaded.program.Input.Read(arguments)
 	if err != nil {
 		return result, err
 	}

@@ -28,7 +28,11 @@ func (p *pass) leaser(filled *url.URL) func(context.Context, string, func(contex
 // is never reused, even before the watcher has closed it.
 func (p *pass) poolKey(destination, variant string) pool.Key {
 	mac := hmac.New(sha256.New, p.broker.poolSecret)
-	_, _ = fmt.Fprintf(mac, "%q %q %x %q %q", p.tenant, p.agent.ID, p.tool.fingerprint, destination, variant)
+	definition := p.tool.program.Shared
+	if definition == nil {
+		definition = p.tool.fingerprint[:]
+	}
+	_, _ = fmt.Fprintf(mac, "%q %q %x %q %q", p.tenant, p.agent.ID, definition, destination, variant)
 	for _, s := range p.secrets {
 		_, _ = fmt.Fprintf(mac, " %q", s.binding())
 	}

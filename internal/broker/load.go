@@ -102,7 +102,11 @@ func (v view) tool(ctx context.Context, id string) (*loadedTool, error) {
 		if err != nil {
 			return nil, 0, unlessMissing(err)
 		}
-		return v.compile(ctx, definition)
+		loaded, size, err := v.compile(ctx, definition)
+		if problem.Is(err, client.CodeInvalidRequest) {
+			err = problem.New(client.CodeToolUnavailable, "the tool's definition is not valid on this server; put it again: %s", problem.From(err).Detail)
+		}
+		return loaded, size, err
 	})
 }
 
@@ -122,7 +126,7 @@ func (v view) compile(ctx context.Context, definition client.Tool) (*loadedTool,
 	}
 	var err error
 	if loaded.program, err = v.broker.parts.Kinds.Compile(whole); err != nil {
-		return nil, 0, problem.New(client.CodeToolUnavailable, "the tool's definition is not valid on this server; put it again: %s", problem.From(err).Detail)
+		return nil, 0, problem.Invalid("%s", problem.From(err).Detail)
 	}
 	data, err := json.Marshal(whole, json.Deterministic(true))
 	loaded.fingerprint = sha256.Sum256(data)

@@ -35,21 +35,26 @@ they do not name is left alone, so applying again changes nothing.`,
 			return err
 		}
 		all.DryRun = *dryRun
-		changes, err := s.Apply(ctx, all)
-		if err != nil {
-			return err
-		}
-		err = table[client.Change]{
-			header: []string{"KIND", "ID", "EFFECT"},
-			row:    func(c client.Change) []string { return []string{c.Kind, c.ID, string(c.Effect)} },
-			empty:  "There is nothing to apply.",
-		}.print(s.printer, changes)
-		if *dryRun {
-			s.remark("Dry run: nothing was changed.")
-		}
-		return err
+		return s.apply(ctx, all)
 	})
 	return cmd
+}
+
+// apply puts a manifest, and shows what changed.
+func (s *session) apply(ctx context.Context, all client.Manifest) error {
+	changes, err := s.Apply(ctx, all)
+	if err != nil {
+		return err
+	}
+	err = table[client.Change]{
+		header: []string{"KIND", "ID", "EFFECT"},
+		row:    func(c client.Change) []string { return []string{c.Kind, c.ID, string(c.Effect)} },
+		empty:  "There is nothing to apply.",
+	}.print(s.printer, changes)
+	if all.DryRun {
+		s.remark("Dry run: nothing was changed.")
+	}
+	return err
 }
 
 func (p *printer) readManifests(files []string) (client.Manifest, error) {

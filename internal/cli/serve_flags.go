@@ -41,6 +41,7 @@ func addServeFlags(flags *pflag.FlagSet) *serveOptions {
 	flags.IntVar(&o.Limits.ConcurrentCalls, "agent-concurrency", server.DefaultAgentConcurrency, "how many calls one agent may have under way")
 	flags.Float64Var(&o.Limits.CallsPerSecond, "agent-rate", 0, "how many calls one agent may start in a second (default: no limit)")
 	flags.StringSliceVar(&o.SandboxPaths, "sandbox-path", nil, "a `PATH` that code and local MCP tools may read; repeatable")
+	flags.Uint32Var(&o.SandboxMemoryMiB, "sandbox-memory", 1024, "the memory of one script or local MCP server, in `MiB`")
 	flags.BoolVar(&o.UnsafeNoSandbox, "unsafe-no-sandbox", false, "where there is no sandbox, run code and local MCP tools with the server's own rights")
 	flags.StringVar(&o.logLevel, "log-level", "info", "the `LEVEL`: debug, info, warn or error; debug logs every request")
 	flags.StringVar(&o.logFormat, "log-format", "text", "the `FORMAT`: text or json")

@@ -42,7 +42,7 @@ func (s *Sandbox) startConfined(ctx context.Context, command Command) (*Process,
 		// The reason is the text of an errno.
 		return nil, problem.New(client.CodeToolUnavailable, "%v", err)
 	default:
-		return nil, unavailable(err, howToGet+" (the server's log has the cause)")
+		return nil, unavailable(err, howToGet)
 	}
 	if box.listener != nil {
 		box.atExit(serveProxy(box.listener, command.Network))

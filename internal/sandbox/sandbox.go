@@ -112,9 +112,10 @@ func (s *Sandbox) Start(ctx context.Context, command Command) (*Process, error) 
 	return s.startConfined(ctx, command)
 }
 
+// unavailable may quote its cause: that is about the machine, and holds nothing of the command.
 func unavailable(cause error, fix string) error {
-	return problem.Caused(cause, client.CodeToolUnavailable, "this tool starts a process, and the server has no sandbox for it: "+
-		fix+"; or start the server with --unsafe-no-sandbox, which lets every tenant's admin read its files and its master key")
+	return problem.New(client.CodeToolUnavailable, "this tool starts a process, and the server has no sandbox for it (%v): %s; "+
+		"or start the server with --unsafe-no-sandbox, which lets every tenant's admin read its files and its master key", cause, fix)
 }
 
 func notInstalled() error {

@@ -43,6 +43,8 @@ type Config struct {
 
 	SandboxPaths    []string
 	UnsafeNoSandbox bool
+	// SandboxMemoryMiB is 0 for the default.
+	SandboxMemoryMiB uint32
 }
 
 // upstreamRoots returns the roots that verify receivers, and the operator's own

@@ -77,9 +77,14 @@ func (s *Server) startServices(ctx context.Context) (*api.API, error) {
 	c := s.core
 	s.closers = append(s.closers, c.close)
 	hidden := slices.DeleteFunc([]string{config.Data, config.masterKey(), config.TLSKey}, func(path string) bool { return path == "" })
-	box, err := sandbox.New(ctx, sandbox.Config{ReadOnly: config.SandboxPaths, Hidden: hidden, ExtraRoots: extraRoots, Unsafe: config.UnsafeNoSandbox})
+	box, err := sandbox.New(ctx, sandbox.Config{
+		ReadOnly: config.SandboxPaths, Hidden: hidden, ExtraRoots: extraRoots, Memory: int64(config.SandboxMemoryMiB) << 20, Unsafe: config.UnsafeNoSandbox,
+	})
 	if err != nil {
 		return nil, err
+	}
+	if box.Unconfined() {
+		config.Logger.Warn("there is no sandbox: code and local MCP tools run with the server's own rights, and can read its master key")
 	}
 	toolKinds := kinds(box)
 	guard := egress.New(egress.Config{AllowPrivate: config.AllowPrivate, Roots: roots})

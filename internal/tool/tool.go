@@ -36,6 +36,9 @@ type Compiled struct {
 	Schema json.RawMessage
 	// UsesIntegration must be set by a kind that applies Definition.Bound.
 	UsesIntegration bool
+	// Shared, if set, is all of the definition that a pooled connection depends
+	// on. An agent's tools for which it is equal share their connections.
+	Shared []byte
 }
 
 // Plan is one call, before any check.

@@ -6,6 +6,9 @@ import (
 	"encoding/json"
 	"strings"
 
+	"golang.org/x/sync/semaphore"
+
+	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/placeholder"
 	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/sandbox"
@@ -13,8 +16,12 @@ import (
 	"github.com/sleight-secrets/sleight/internal/tool/environ"
 )
 
+// maxRunning bounds the scripts of a server, each of which may use a sandbox's whole memory.
+const maxRunning = 64
+
 type script struct {
 	sandbox *sandbox.Sandbox
+	running *semaphore.Weighted
 	// command ends with the name of the file that holds source.
 	command []string
 	source  string
@@ -24,9 +31,10 @@ type script struct {
 
 // Kind is the tool.Kind whose scripts run in box.
 func Kind(box *sandbox.Sandbox) tool.Kind {
+	running := semaphore.NewWeighted(maxRunning)
 	return func(def tool.Definition, templates *tool.Templates) (tool.Compiled, error) {
 		spec := def.Code
-		s := &script{sandbox: box, command: commandFor(spec.Language), source: spec.Source, network: spec.Network}
+		s := &script{sandbox: box, running: running, command: commandFor(spec.Language), source: spec.Source, network: spec.Network}
 		s.env = environ.Parse("code.env", spec.Env, templates)
 		switch {
 		case s.command == nil:
@@ -68,6 +76,10 @@ func (s *script) plan(args placeholder.Args) (tool.Plan, error) {
 		if s.network {
 			command.Network = call.Network
 		}
+		if s.running.Acquire(ctx, 1) != nil {
+			return tool.Result{}, problem.New(client.CodeTooManyCalls, "the server is running %d scripts, and none ended in time; try again later", maxRunning)
+		}
+		defer s.running.Release(1)
 		process, err := s.sandbox.Start(ctx, command)
 		if err != nil {
 			return tool.Result{}, err

@@ -8,6 +8,7 @@ package mcp
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"net/http"
@@ -63,8 +64,18 @@ func Kind(box *sandbox.Sandbox) tool.Kind {
 			}
 			return plan, err
 		}
-		return tool.Compiled{Plan: plan, Schema: json.RawMessage(`{"type":"object"}`), UsesIntegration: len(def.MCP.Command) == 0}, nil
+		shared, err := serverOnly(def)
+		return tool.Compiled{Plan: plan, Schema: json.RawMessage(`{"type":"object"}`), UsesIntegration: true, Shared: shared}, err
 	}
+}
+
+// serverOnly is the same for all the tools of one server, so that they share a session and a process.
+func serverOnly(def tool.Definition) ([]byte, error) {
+	spec := *def.MCP
+	spec.Tool = ""
+	data, err := json.Marshal(tool.Definition{Tool: client.Tool{MCP: &spec}, Bound: def.Bound})
+	sum := sha256.Sum256(data)
+	return sum[:], err
 }
 
 func compileServer(box *sandbox.Sandbox, def tool.Definition, templates *tool.Templates) (server, error) {
