@@ -63,6 +63,14 @@ func TestNewRefreshTokenTakesOver(t *testing.T) {
 	c.change(func(s *providerState) { s.refreshToken = first })
 	st.Must(c.Owner.Rollback(t.Context(), "REFRESH", "1"))(t)
 	c.works(t, 3)
+
+	// The rotated one outlasts a mistake that is rolled back.
+	st.Must(c.Owner.Publish(t.Context(), "REFRESH", client.NewRevision{Value: "a mistyped token"}))(t)
+	if got := c.call(t, "get"); got.Code != "oauth2_failed" {
+		t.Fatalf("got %+v", got)
+	}
+	st.Must(c.Owner.Rollback(t.Context(), "REFRESH", "1"))(t)
+	c.works(t, 4)
 }
 
 func TestDeletedIntegrationLeavesNoTokens(t *testing.T) {
