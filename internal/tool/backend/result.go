@@ -10,6 +10,10 @@ import (
 	"github.com/sleight-secrets/sleight/internal/tool"
 )
 
+// itemOverhead is what the broker counts for each item of a list. Counting as
+// much keeps it from cutting a row in two.
+const itemOverhead = 3
+
 // Room is how many bytes of a result are still free.
 type Room int
 
@@ -18,7 +22,7 @@ func NewRoom() Room { return tool.MaxResultSize - 1024 }
 
 // Take makes room for an item, and reports whether it fits. Once one does not, none does.
 func (r *Room) Take(item tool.Output) bool {
-	*r -= Room(size(item) + len(","))
+	*r -= Room(size(item) + itemOverhead)
 	return *r >= 0
 }
 
@@ -28,7 +32,7 @@ func size(item tool.Output) int {
 	case tool.List:
 		total := len("[]")
 		for _, element := range item {
-			total += size(element) + len(",")
+			total += size(element) + itemOverhead
 		}
 		return total
 	case tool.Object:

@@ -10,7 +10,6 @@ import (
 
 	"github.com/sleight-secrets/sleight/internal/placeholder"
 	"github.com/sleight-secrets/sleight/internal/problem"
-	"github.com/sleight-secrets/sleight/internal/secret"
 	"github.com/sleight-secrets/sleight/internal/tool"
 	"github.com/sleight-secrets/sleight/internal/tool/backend"
 )
@@ -23,7 +22,6 @@ func sendNATS(ctx context.Context, call *tool.Call, target backend.Target, m mes
 	if err := cmp.Or(subjectErr, err); err != nil {
 		return tool.Result{}, err
 	}
-	maskToken(call, target)
 	return backend.Use(ctx, call, target, connectNATS, func(c *natsConn) (tool.Result, error) {
 		send := c.sendCore
 		if m.jetStream {
@@ -39,15 +37,6 @@ func sendNATS(ctx context.Context, call *tool.Call, target backend.Target, m mes
 		}
 		return result, nil
 	})
-}
-
-// maskToken has the token in a secret URL scrubbed, as a password there is.
-func maskToken(call *tool.Call, target backend.Target) {
-	for key, value := range call.Values {
-		if target.User != "" && strings.Contains(value.Reveal(), "://"+target.User+"@") {
-			call.Mask(secret.NewValue(target.User), key.Placeholder())
-		}
-	}
 }
 
 func natsSubject(to placeholder.Text, values placeholder.Values) (string, error) {

@@ -65,19 +65,26 @@ func isLoopback(address net.Addr) bool {
 	return err == nil && parsed.Addr().IsLoopback()
 }
 
-// startTLS lets a session stay in the clear only on loopback, or where the URL
-// asks for that and there is no password to lose.
 func startTLS(client *smtp.Client, link *backend.Link, loopback bool) error {
 	offered, _ := client.Extension("STARTTLS")
-	switch mode := link.Target.Options["starttls"]; {
-	case mode == "off" && !loopback && link.Target.User != "":
-		return errors.New("a password is not sent in the clear; remove starttls=off from the URL")
-	case mode == "off", mode == "" && loopback && !offered:
-		return nil
-	case !offered:
-		return errors.New("the server does not offer STARTTLS; use smtps://, or ?starttls=off for a relay that needs no login")
+	if upgrade, err := needsTLS(link.Target, offered, loopback); !upgrade {
+		return err
 	}
 	return client.StartTLS(link.TLSConfig())
+}
+
+// needsTLS lets a session stay in the clear only on loopback, or where the URL
+// asks for that and there is no password to lose.
+func needsTLS(target backend.Target, offered, loopback bool) (bool, error) {
+	switch mode := target.Options["starttls"]; {
+	case mode == "off" && !loopback && target.User != "":
+		return false, errors.New("a password is not sent in the clear; remove starttls=off from the URL")
+	case mode == "off", mode == "" && loopback && !offered:
+		return false, nil
+	case !offered:
+		return false, errors.New("the server does not offer STARTTLS; use smtps://, or ?starttls=off for a relay that needs no login")
+	}
+	return true, nil
 }
 
 func logIn(client *smtp.Client, target backend.Target) error {

@@ -134,8 +134,8 @@ func (f filler) fill(doc placeholder.Doc, p place) (placeholder.Doc, error) {
 		}
 		filled.Items = append(filled.Items, value)
 	}
-	for i, member := range doc.Members {
-		if f.isLeftOut(member.Value) && (p == inDocument || p == inCommand && i > 0 && isTuning(member.Name)) {
+	for _, member := range doc.Members {
+		if f.isLeftOut(member.Value) && (p == inDocument || p == inCommand && doc.Members[0].Name == "find" && isOptional(member.Name)) {
 			continue
 		}
 		value, err := f.fill(member.Value, p.enter(member.Name, member.Value))
@@ -147,8 +147,8 @@ func (f filler) fill(doc placeholder.Doc, p place) (placeholder.Doc, error) {
 	return filled, nil
 }
 
-// isTuning reports whether a command means the same documents without the option.
-func isTuning(option string) bool {
+// isOptional reports whether a find matches the same documents without the option.
+func isOptional(option string) bool {
 	return slices.Contains([]string{"limit", "skip", "sort", "projection", "comment"}, option)
 }
 

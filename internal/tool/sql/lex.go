@@ -72,7 +72,7 @@ func isWordByte(c byte) bool {
 func (d dialect) commentLength(text string) int {
 	dashes := strings.HasPrefix(text, "--")
 	switch {
-	case d == mysql && (text[0] == '#' || dashes && (len(text) == 2 || text[2] <= ' ')):
+	case d == mysql && (text[0] == '#' || dashes && (len(text) == 2 || text[2] <= ' ' && text[2:3] != hole)):
 		return lengthThrough(text, "\n")
 	case d == postgres && dashes:
 		if i := strings.IndexAny(text, "\r\n"); i >= 0 {

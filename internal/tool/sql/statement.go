@@ -125,11 +125,12 @@ func (r *rewriter) fillHoles(text string) placeholder.Text {
 	return param
 }
 
-// mark adds a parameter. The spaces keep its marker from joining a name or a digit.
+// mark adds a parameter. Spaces keep its marker from joining a name or a digit;
+// in MySQL, one before it would make a comment of "--".
 func (r *rewriter) mark(param placeholder.Text) {
 	r.params = append(r.params, param)
 	if r.dialect == mysql {
-		r.out.WriteString(" ? ")
+		r.out.WriteString("? ")
 	} else {
 		r.out.WriteString(" $" + strconv.Itoa(len(r.params)) + " ")
 	}

@@ -77,12 +77,10 @@ func StartFerretDB(t testing.TB, password string, certificate ...testenv.Certifi
 		if err := os.Mkdir(dir, 0o700); err != nil {
 			t.Error(err)
 		}
-		listen := []string{"--listen-addr=127.0.0.1:" + port}
+		listen := []string{"-listen", "127.0.0.1:" + port}
 		for _, c := range certificate {
-			listen = []string{"--listen-addr=", "--listen-tls=127.0.0.1:" + port, "--listen-tls-cert-file=" + c.CertFile, "--listen-tls-key-file=" + c.KeyFile}
+			listen = []string{"-listen-tls", "127.0.0.1:" + port, "-cert", c.CertFile, "-key", c.KeyFile}
 		}
-		return append(listen, "--handler=sqlite", "--sqlite-url=file:"+dir+"/?_pragma=synchronous(off)", "--state-dir="+dir,
-			"--telemetry=disable", "--debug-addr=-", "--log-level=error",
-			"--test-enable-new-auth", "--setup-database=shop", "--setup-username="+User, "--setup-password="+password)
+		return append(listen, "-dir", dir, "-database", "shop", "-user", User, "-password", password)
 	})
 }

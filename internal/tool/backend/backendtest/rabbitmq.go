@@ -24,12 +24,12 @@ type RabbitMQ struct {
 func NewRabbitMQ(t testing.TB, password string) *RabbitMQ {
 	t.Helper()
 	r := &RabbitMQ{Addr: "127.0.0.1:5672", Name: "sleight_" + strings.ToLower(rand.Text()[:12])}
-	if output, err := exec.Command(testenv.Program(t, "rabbitmqctl"), "add_user", "--", r.Name, password).CombinedOutput(); err != nil {
+	if output, err := rabbitmqctl(t, password, "add_user", r.Name); err != nil {
 		testenv.Missing(t, "no RabbitMQ to test on; start one, and run as a user who may use rabbitmqctl: %v\n%s", err, output)
 	}
-	t.Cleanup(func() { control(t, "delete_user", r.Name) })
+	t.Cleanup(func() { control(t, "", "delete_user", r.Name) })
 	own := "^(" + r.Name + `.*|amq\.default)$`
-	control(t, "set_permissions", r.Name, own, own, own)
+	control(t, "", "set_permissions", r.Name, own, own, own)
 
 	conn, err := amqp.Dial("amqp://" + url.UserPassword(r.Name, password).String() + "@" + r.Addr)
 	if err != nil {
@@ -43,9 +43,17 @@ func NewRabbitMQ(t testing.TB, password string) *RabbitMQ {
 	return r
 }
 
-func control(t testing.TB, args ...string) {
+// rabbitmqctl takes a password on standard input, as Debian's wrapper runs its arguments through a shell.
+func rabbitmqctl(t testing.TB, password string, args ...string) ([]byte, error) {
 	t.Helper()
-	if output, err := exec.Command(testenv.Program(t, "rabbitmqctl"), args...).CombinedOutput(); err != nil {
+	cmd := exec.Command(testenv.Program(t, "rabbitmqctl"), args...)
+	cmd.Stdin = strings.NewReader(password + "\n")
+	return cmd.CombinedOutput()
+}
+
+func control(t testing.TB, password string, args ...string) {
+	t.Helper()
+	if output, err := rabbitmqctl(t, password, args...); err != nil {
 		t.Fatalf("rabbitmqctl %s: %v\n%s", args[0], err, output)
 	}
 }
@@ -53,7 +61,7 @@ func control(t testing.TB, args ...string) {
 // SetPassword changes the user's password.
 func (r *RabbitMQ) SetPassword(t testing.TB, password string) {
 	t.Helper()
-	control(t, "change_password", "--", r.Name, password)
+	control(t, password, "change_password", r.Name)
 }
 
 // Declare makes a queue.

@@ -1,0 +1,116 @@
+package nosql_test
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/testenv"
+	"github.com/sleight-secrets/sleight/internal/tool"
+	"github.com/sleight-secrets/sleight/internal/tool/backend/backendtest"
+)
+
+func TestMongoDB(t *testing.T) {
+	driverLog := filepath.Join(t.TempDir(), "log")
+	t.Setenv("MONGODB_LOG_ALL", "debug")
+	t.Setenv("MONGODB_LOG_PATH", driverLog)
+	server := backendtest.StartFerretDB(t, password)
+	relay := backendtest.NewRelay(t, server.Addr)
+	rig := backendtest.NewRig(t)
+	rig.Secret(t, "PW", password)
+	defer rig.CheckCanaries()
+	db := database("mongodb://app:{{secret.PW}}@" + relay.Addr + "/shop")
+	wantFound := func(t *testing.T, command, args, want string) {
+		t.Helper()
+		if got := backendtest.Field(t, rig.OK(t, db.command(command), args), "value", "cursor", "firstBatch"); got != want {
+			t.Errorf("%s %s\ngot  %.300s\nwant %s", command, args, got, want)
+		}
+	}
+	insert := db.command(`{"insert": "{{into}}", "documents": "{{documents}}"}`)
+
+	t.Run("arguments are data", func(t *testing.T) {
+		rig.OK(t, insert, `{"into":"users","documents":[{"_id":1,"name":"ada"},{"_id":2,"name":"$name"}]}`)
+		const find = `{"find": "users", "filter": {"name": "{{name}}"}}`
+		wantFound(t, find, `{"name":"$name"}`, `[{"_id":2,"name":"$name"}]`)
+		wantFound(t, `{"find": "users", "filter": {"name": {"$regex": "{{name}}"}}}`, `{"name":".*"}`, `[]`)
+		wantFound(t, `{"aggregate": "users", "pipeline": [{"$match": {"name": "{{name}}"}}, {"$count": "n"}]}`, `{"name":"ada"}`, `[{"n":1}]`)
+		rig.Refuses(t, db.command(find), `{"name":{"$ne":null}}`, client.CodeInvalidArguments)
+	})
+
+	t.Run("types", func(t *testing.T) {
+		const stored = `{"_id":{"$oid":"65f1c0de65f1c0de65f1c0de"},"at":{"$date":"2031-02-03T04:05:06.789Z"},"big":9007199254740993,"f":1.5}`
+		rig.OK(t, db.command(`{"insert": "typed", "documents": [{"_id": {"$oid": "{{id}}"}, "at": {"$date": "{{at}}"}, "big": "{{big}}", "f": 1.5}]}`),
+			`{"id":"65f1c0de65f1c0de65f1c0de","at":"2031-02-03T04:05:06.789Z","big":9007199254740993}`)
+		wantFound(t, `{"find": "typed"}`, `{}`, "["+stored+"]")
+	})
+
+	t.Run("a cursor is read to its end", func(t *testing.T) {
+		wantFound(t, `{"find": "users", "batchSize": 1, "projection": {"_id": 1}, "sort": {"_id": 1}}`, `{}`, `[{"_id":1},{"_id":2}]`)
+	})
+
+	t.Run("a write error is an error", func(t *testing.T) {
+		rig.Fails(t, insert, `{"into":"users","documents":[{"_id":3},{"_id":1}]}`, "documents written: 1")
+	})
+
+	t.Run("a huge result", func(t *testing.T) {
+		for range 4 {
+			rig.OK(t, insert, `{"into":"big","documents":[{"s":"`+strings.Repeat("x", 3<<20)+`"}]}`)
+		}
+		result := rig.Call(t, db.command(`{"find": "big", "batchSize": 1}`), `{}`)
+		if !result.Truncated || len(result.Result) > tool.MaxResultSize || strings.Count(string(result.Result), "_id") != 3 {
+			t.Errorf("got %d bytes: %.100s", len(result.Result), result.Result)
+		}
+	})
+
+	t.Run("a write whose answer is lost is not repeated", func(t *testing.T) {
+		relay.DropReply("once-only")
+		rig.Fails(t, insert, `{"into":"log","documents":[{"line":"once-only"}]}`, "connection_lost")
+		wantFound(t, `{"find": "log", "projection": {"_id": 0}}`, `{}`, `[{"line":"once-only"}]`)
+	})
+
+	t.Run("a server that is down fails the call at once", func(t *testing.T) {
+		rig.Fails(t, database("mongodb://127.0.0.1:"+testenv.FreePort(t)).command(`{"ping": 1}`), `{}`, "connect_failed")
+	})
+
+	t.Run("TLS", func(t *testing.T) {
+		certificate := testenv.NewCertificate(t)
+		address := backendtest.StartFerretDB(t, password, certificate).Addr
+		find := database("mongodb://app:{{secret.PW}}@" + address + "/shop?tls=true&authMechanism=SCRAM-SHA-256").command(`{"find": "c"}`)
+		rig.Fails(t, find, `{}`, "certificate")
+		trusting := backendtest.NewRig(t, certificate)
+		trusting.Secret(t, "PW", password)
+		trusting.OK(t, find, `{}`)
+	})
+
+	if _, err := os.Stat(driverLog); err == nil {
+		t.Error("the driver wrote a log")
+	}
+}
+
+func TestMongoDefinitionsThatAreRefused(t *testing.T) {
+	rig, db := backendtest.NewRig(t), database("mongodb://127.0.0.1/shop")
+	for command, want := range map[string]string{
+		`{"find": "c", "filter": {"$where": "this.a == '{{v}}'"}}`:                            "JavaScript",
+		`{"aggregate": "c", "pipeline": [{"$set": {"a": {"$function": {"body": "{{v}}"}}}}]}`: "JavaScript",
+		`{"aggregate": "c", "pipeline": [{"$set": {"a": {"$function": "{{v}}"}}}]}`:           "JavaScript",
+		`{"mapReduce": "c", "map": "{{v}}"}`:                                                  "JavaScript",
+		`{"aggregate": "c", "pipeline": [{"$group": {"_id": "${{v}}"}}]}`:                     "$field",
+		`{"explain": "{{v}}"}`:                  "whole command",
+		`{"delete": "c", "deletes": ["{{v}}"]}`: "whole command",
+		`{"{{v}}": "c"}`:                        "name",
+		`{"logout": 1}`:                         "session",
+		`{"find": "c", "$db": "admin"}`:         "session",
+		`["PING"]`:                              "redis://",
+	} {
+		rig.Rejects(t, db.command(command), want)
+	}
+	for _, mechanism := range []database{"MONGODB-AWS", "MONGODB-OIDC", "MONGODB-X509", "GSSAPI"} {
+		rig.Rejects(t, (db + "?authMechanism=" + mechanism).command(`{"ping": 1}`), "must be one of")
+	}
+	for _, option := range []database{"tlsCAFile", "tlsCertificateKeyFile", "authMechanismProperties", "proxyHost", "tlsInsecure"} {
+		rig.Rejects(t, (db + "?" + option + "=x").command(`{"ping": 1}`), "not allowed")
+	}
+	rig.Rejects(t, database("mongodb+srv://127.0.0.1/shop").command(`{"ping": 1}`), "must start with")
+}

@@ -1,0 +1,32 @@
+package nosql
+
+import (
+	"bufio"
+	"strings"
+	"testing"
+
+	"github.com/sleight-secrets/sleight/internal/tool"
+)
+
+func TestMalformedRepliesAreErrors(t *testing.T) {
+	for _, reply := range []string{
+		"", "\r\n", "HTTP/1.1 400 Bad Request\r\n", "$x\r\n", "$5\r\nab", "*999999999999999\r\n:1\r\n",
+		"$9223372036854775807\r\nab", strings.Repeat("*1\r\n", 100) + ":1\r\n",
+	} {
+		if value, _, err := readReply(bufio.NewReader(strings.NewReader(reply))); err == nil {
+			t.Errorf("%.40q was read as %v", reply, value)
+		}
+	}
+}
+
+func FuzzWordsStayWords(f *testing.F) {
+	f.Add("a\r\n*1\r\n", "")
+	f.Fuzz(func(t *testing.T, first, second string) {
+		// A command has the form of an array reply.
+		reader := bufio.NewReader(strings.NewReader(string(encodeCommand([]string{first, second}))))
+		value, _, err := readReply(reader)
+		if words, _ := value.(tool.List); err != nil || len(words) != 2 || reader.Buffered() > 0 {
+			t.Errorf("%q and %q were read as %v, %v", first, second, value, err)
+		}
+	})
+}

@@ -1,0 +1,140 @@
+package sql_test
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/sleight-secrets/sleight/internal/tool/backend/backendtest"
+)
+
+func TestMariaDB(t *testing.T) {
+	server := backendtest.NewMariaDB(t, password)
+	server.Query(t, `CREATE TABLE notes (id int PRIMARY KEY, note text); CREATE TABLE plain (n int) ENGINE = MyISAM; INSERT INTO notes VALUES (1, 'kept');
+		CREATE SEQUENCE counter; CREATE FUNCTION wipe() RETURNS int BEGIN DELETE FROM notes; RETURN 1; END;
+		CREATE PROCEDURE escape_and_wipe() BEGIN COMMIT; DELETE FROM notes; END; CREATE PROCEDURE report() SELECT note FROM notes`)
+	relay := backendtest.NewRelay(t, server.Addr)
+	rig := backendtest.NewRig(t)
+	rig.Secret(t, "PW", password)
+	defer rig.CheckCanaries()
+	db := database("mysql://" + server.Name + ":{{secret.PW}}@" + relay.Addr + "/" + server.Name + "?tls=false")
+
+	t.Run("column types", func(t *testing.T) {
+		for _, c := range []struct{ column, value, want string }{
+			{"boolean", "true", `1`},
+			{"bigint", "-9223372036854775808", `"-9223372036854775808"`},
+			{"bigint unsigned", "18446744073709551615", `"18446744073709551615"`},
+			{"int unsigned", "4294967295", `4294967295`},
+			{"decimal(30,4)", "12345678901234567890.1200", `"12345678901234567890.1200"`},
+			{"float", "0.1", `0.1`},
+			{"double", "0.30000000000000004", `0.30000000000000004`},
+			{"date", "'2031-02-03'", `"2031-02-03"`},
+			{"datetime(6)", "'2031-02-03 04:05:06.000007'", `"2031-02-03 04:05:06.000007"`},
+			{"time", "'-838:59:59'", `"-838:59:59"`},
+			{"year", "2031", `2031`},
+			{"bit(12)", "b'100000000101'", `2053`},
+			{"blob", "x'00ff10'", `"AP8Q"`},
+			{"varchar(9) COLLATE utf8mb4_bin", "'Grüße 🎩'", `"Grüße 🎩"`},
+			{"json", `'{"a":1}'`, `"{\"a\":1}"`},
+			{"uuid", "'123e4567-e89b-12d3-a456-426614174000'", `"123e4567-e89b-12d3-a456-426614174000"`},
+			{"set('a','b')", "'b,a'", `"a,b"`},
+			{"text", "NULL", `null`},
+		} {
+			server.Query(t, "CREATE OR REPLACE TABLE typed (v "+c.column+") ENGINE = MyISAM; INSERT INTO typed VALUES ("+c.value+")")
+			wantRows(t, rig, db.read(""), statement("SELECT v FROM typed"), "[["+c.want+"]]")
+		}
+	})
+
+	t.Run("parameters", func(t *testing.T) {
+		wantRows(t, rig, db.read(`SELECT count(*) FROM notes WHERE note = '{{n}}'`), `{"n":"\\' OR 1=1 -- "}`, `[[0]]`)
+		wantRows(t, rig, db.read(`SELECT count(*) FROM notes WHERE note = '{{n}}'`), `{"n":0}`, `[[0]]`)
+		wantRows(t, rig, db.read(`SELECT note FROM notes WHERE note LIKE '%{{n}}%' LIMIT {{max}};`), `{"n":"ep","max":1}`, `[["kept"]]`)
+		wantRows(t, rig, db.read(`SELECT CAST({{a}} AS decimal(30,20)), {{b}}, {{c}} IS NULL, {{d}}`), `{"a":0.12345678901234567891,"b":true,"c":null,"d":18446744073709551615}`,
+			`[["0.12345678901234567891",1,1,"18446744073709551615"]]`)
+		rig.Secret(t, "OPEN", "it's open", "body")
+		wantRows(t, rig, db.read(""), statement(`SELECT ?, '?', length({{secret.OPEN}}), ?`, 1, 2), `[[1,"?",9,2]]`)
+		rig.Fails(t, db.read(""), statement(`SELECT ?, ?`, 1), "2 parameters")
+		wantRows(t, rig, db.read(`CALL report()`), `{}`, `[["kept"]]`)
+	})
+
+	t.Run("read-only holds", func(t *testing.T) {
+		for query, want := range map[string]string{
+			`DELETE FROM notes`:                  "1792",
+			`INSERT INTO plain VALUES (1)`:       "1792",
+			`SELECT wipe()`:                      "1792",
+			`SELECT nextval(counter)`:            "1792",
+			`SELECT 1; DELETE FROM notes`:        "1064",
+			`DROP TABLE notes`:                   "read_only",
+			`COMMIT`:                             "read_only",
+			`CALL escape_and_wipe()`:             "read_only",
+			`SET SESSION TRANSACTION READ WRITE`: "read_only",
+			`SET STATEMENT tx_read_only = 0 FOR DROP TABLE notes`:              "read_only",
+			`/*!SET STATEMENT tx_read_only=0 FOR CREATE TABLE made*/ SELECT 1`: "read_only",
+			`/*M! CREATE TABLE made */ SELECT 1`:                               "read_only",
+			`EXECUTE IMMEDIATE 'DROP TABLE notes'`:                             "read_only",
+			`BEGIN NOT ATOMIC COMMIT; DELETE FROM notes; END`:                  "read_only",
+			`SELECT 1 INTO/**/OUTFILE 'made'`:                                  "read_only",
+		} {
+			rig.Fails(t, db.read(""), statement(query), want)
+		}
+		rig.Fails(t, db.read(`CALL escape_and_wipe()`), `{}`, "1792")
+		if got := server.Query(t, `SELECT concat((SELECT count(*) FROM notes), (SELECT count(*) FROM plain))`); got != "10" {
+			t.Errorf("the database changed: %s", got)
+		}
+	})
+
+	t.Run("a call leaves nothing for the next", func(t *testing.T) {
+		id := backendtest.Field(t, rig.OK(t, db.read(""), statement(`SELECT connection_id()`)), "rows")
+		wantRows(t, rig, db.read(""), statement(`SELECT connection_id()`), id)
+		rig.OK(t, db.read(""), statement(`SELECT @left := 7`))
+		wantRows(t, rig, db.read(""), statement(`SELECT @left`), `[[null]]`)
+		rig.OK(t, db.read(""), statement(`SELECT get_lock(database(), 0)`))
+		backendtest.Eventually(t, "the lock is free", func() bool { return server.Query(t, `SELECT is_free_lock(database())`) == "1" })
+		rig.OK(t, db.write(""), statement(`SET autocommit = 0`))
+		wantRows(t, rig, db.write(""), statement(`SELECT @@autocommit`), `[[1]]`)
+	})
+
+	t.Run("writes", func(t *testing.T) {
+		rig.OK(t, db.write(""), statement(`CREATE TABLE log (line text)`))
+		if got, want := rig.OK(t, db.write(`INSERT INTO log VALUES ({{line}}), ('b')`), `{"line":"a"}`), `{"columns":[],"rows":[],"rowsAffected":2}`; got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+		if got, want := rig.OK(t, db.write(`DELETE FROM log WHERE line = 'a' RETURNING line`), `{}`), `{"columns":["line"],"rows":[["a"]],"rowsAffected":1}`; got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+		relay.DropReply("once-only")
+		rig.Fails(t, db.write(`INSERT INTO log VALUES ({{line}})`), `{"line":"once-only"}`, "connection_lost")
+		if got := server.Query(t, `SELECT count(*) FROM log WHERE line = 'once-only'`); got != "1" {
+			t.Errorf("a write whose answer was lost ran %s times", got)
+		}
+	})
+
+	t.Run("LOAD DATA LOCAL reads no file of the server's", func(t *testing.T) {
+		path, content := filepath.Join(t.TempDir(), "own"), backendtest.Canary()
+		if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		result := rig.Call(t, db.write(""), statement(`LOAD DATA LOCAL INFILE '`+path+`' INTO TABLE log`))
+		if !result.IsError || strings.Contains(relay.Sent(), content) {
+			t.Errorf("the file was sent: %s", result.Result)
+		}
+	})
+
+	t.Run("huge results", func(t *testing.T) {
+		wantTruncated(t, rig, db.read(""), statement(`SELECT repeat('x', 100000) FROM seq_1_to_1000000000`))
+		if result := rig.Call(t, db.read(""), statement(`SELECT repeat('x', 15e6), repeat('y', 15e6), repeat('z', 15e6)`)); !result.Truncated || result.IsError {
+			t.Errorf("one huge row gave %.200s", result.Result)
+		}
+		wantRows(t, rig, db.read(""), statement(`SELECT 1`), `[[1]]`)
+	})
+
+	t.Run("a timeout stops the statement", func(t *testing.T) {
+		slow := db.read(`SELECT benchmark(300000000, md5('endless'))`)
+		slow.TimeoutSeconds = 1
+		rig.Fails(t, slow, `{}`, "timeout")
+		backendtest.Eventually(t, "the statement has stopped", func() bool {
+			return server.Query(t, `SELECT count(*) FROM information_schema.processlist WHERE user = ? AND info LIKE '%endless%'`, server.Name) == "0"
+		})
+	})
+}
