@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"net/http"
+	"net/url"
 )
 
 // Call has the broker make a tool call. It needs an agent or step token. A
@@ -26,4 +27,25 @@ func (c *Client) OfferedTools(ctx context.Context, agent string) ([]OfferedTool,
 func (c *Client) Footer(ctx context.Context, agent, step string) (string, error) {
 	data, _, err := c.read(ctx, http.MethodGet, c.path("agents", agent, "steps", step, "footer"), nil)
 	return string(data), err
+}
+
+// UsableSecrets lists the secrets that are granted to an agent and allowed in
+// a step. Without a step, a step token's own applies, or else only the grants.
+func (c *Client) UsableSecrets(ctx context.Context, agent, step string) ([]UsableSecret, error) {
+	return list[UsableSecret](ctx, c, c.path("agents", agent, "secrets"), stepQuery(step))
+}
+
+// MCPURL is the tenant's MCP endpoint. The step may be empty, as in Call.
+func (c *Client) MCPURL(step string) string {
+	if step == "" {
+		return c.Addr + c.path("mcp")
+	}
+	return c.Addr + c.path("mcp") + "?" + stepQuery(step).Encode()
+}
+
+func stepQuery(step string) url.Values {
+	if step == "" {
+		return nil
+	}
+	return url.Values{"step": {step}}
 }

@@ -116,3 +116,11 @@ type Grant struct {
 	CreatedBy string `json:"createdBy"`
 	CreatedAt int64  `json:"createdAt"`
 }
+
+// UsableSecret is a secret as an agent that may use it sees it.
+type UsableSecret struct {
+	Key         string      `json:"key"`
+	Description string      `json:"description"`
+	Hosts       []string    `json:"hosts"`
+	Placements  []Placement `json:"placements"`
+}

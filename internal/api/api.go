@@ -65,6 +65,8 @@ type request struct {
 	w      http.ResponseWriter
 	route  *route
 	caller access.Caller
+	// answered is set by a route that answers by itself, so that its error is only logged.
+	answered bool
 }
 
 func (a *API) routes() []*route {
@@ -103,7 +105,7 @@ func (a *API) handler(rt *route) http.Handler {
 		if err == nil {
 			err = rt.serve(r)
 		}
-		if err != nil {
+		if err != nil && !r.answered {
 			problem.Write(w, err)
 		}
 		a.log(r, requestID, err)

@@ -23,6 +23,17 @@ func (a *API) callRoutes() []*route {
 			func(r *request, page paging.Request) (paging.Page[client.OfferedTool], error) {
 				return a.Broker.OfferedTools(r.Context(), r.caller, r.param("agent"), page)
 			}),
+		a.mcpRoute(),
+		list(route{
+			method: http.MethodGet, path: agent + "/secrets", id: "listUsableSecrets", summary: "List the secrets that an agent may use",
+			roles: access.Any(), query: stepQuery(),
+		}, func(r *request, page paging.Request) (paging.Page[client.UsableSecret], error) {
+			step, err := r.step()
+			if err != nil {
+				return paging.Page[client.UsableSecret]{}, err
+			}
+			return a.Broker.UsableSecrets(r.Context(), r.caller, r.param("agent"), step, page)
+		}),
 		text(route{
 			method: http.MethodGet, path: agent + "/steps/{step}/footer", id: "getFooter", summary: "The text for the end of a step's system prompt",
 			roles: access.Any(), contentType: "text/plain; charset=utf-8",

@@ -2,6 +2,7 @@ package broker
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"runtime/debug"
@@ -18,7 +19,20 @@ import (
 
 // Call makes a tool call for an agent. An error means that the call was refused
 // and nothing was sent; a receiver's failure is a result with IsError.
-func (b *Broker) Call(ctx context.Context, caller access.Caller, toolID string, call client.Call) (result client.CallResult, err error) {
+func (b *Broker) Call(ctx context.Context, caller access.Caller, toolID string, call client.Call) (client.CallResult, error) {
+	outcome, err := b.CallTool(ctx, caller, toolID, call)
+	return outcome.CallResult, err
+}
+
+// Outcome is a result, with what says how to read it.
+type Outcome struct {
+	client.CallResult
+	Kind         client.ToolKind
+	OutputSchema json.RawMessage
+}
+
+// CallTool is Call for a front door that reshapes the result.
+func (b *Broker) CallTool(ctx context.Context, caller access.Caller, toolID string, call client.Call) (result Outcome, err error) {
 	started, kind := time.Now(), "unknown"
 	defer func() { b.count(kind, started, result.IsError, err) }()
 
@@ -36,7 +50,9 @@ func (b *Broker) Call(ctx context.Context, caller access.Caller, toolID string, 
 		return result, err
 	}
 	kind = string(loaded.definition.Kind)
-	return s.invoke(ctx, loaded, call.Arguments)
+	result.Kind, result.OutputSchema = loaded.definition.Kind, loaded.definition.OutputSchema
+	result.CallResult, err = s.invoke(ctx, loaded, call.Arguments)
+	return result, err
 }
 
 func (s *scope) invoke(ctx context.Context, loaded *loadedTool, arguments []byte) (result client.CallResult, err error) {

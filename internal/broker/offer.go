@@ -17,13 +17,8 @@ import (
 // Footer is the text for the end of a step's system prompt: the keys of its
 // allowlist that would resolve. It is empty if there are none, or no allowlist.
 func (b *Broker) Footer(ctx context.Context, caller access.Caller, agentID, step string) (string, error) {
-	s, err := b.scopeOf(ctx, caller, agentID)
+	s, err := b.stepScope(ctx, caller, agentID, step)
 	if err != nil {
-		return "", err
-	}
-	if reason, err := s.selectStep(step); reason == ReasonUnknownStep {
-		return "", problem.New(client.CodeNotFound, "%s", problem.From(err).Detail)
-	} else if err != nil {
 		return "", err
 	}
 	keys := s.allowlist.Keys()
@@ -42,6 +37,41 @@ func (b *Broker) Footer(ctx context.Context, caller access.Caller, agentID, step
 		return "", nil
 	}
 	return "<available_secrets>\n" + lines.String() + "</available_secrets>\n", nil
+}
+
+// stepScope is the scope of a request that reads about a step, and makes no call.
+func (b *Broker) stepScope(ctx context.Context, caller access.Caller, agentID, step string) (*scope, error) {
+	s, err := b.scopeOf(ctx, caller, agentID)
+	if err != nil {
+		return nil, err
+	}
+	reason, err := s.selectStep(step)
+	if reason == ReasonUnknownStep {
+		err = problem.New(client.CodeNotFound, "%s", problem.From(err).Detail)
+	}
+	return s, err
+}
+
+// UsableSecrets lists grant ∩ allowlist, by key.
+func (b *Broker) UsableSecrets(ctx context.Context, caller access.Caller, agentID, step string, page paging.Request) (paging.Page[client.UsableSecret], error) {
+	none := paging.Page[client.UsableSecret]{}
+	s, err := b.stepScope(ctx, caller, agentID, step)
+	if err != nil {
+		return none, err
+	}
+	granted, err := b.parts.DB.GrantedSecrets(ctx, s.tenant, agentID)
+	if err != nil {
+		return none, err
+	}
+	// The database's order depends on its collation, and paging compares bytes.
+	slices.SortFunc(granted, func(a, b client.Secret) int { return strings.Compare(a.Key, b.Key) })
+	usable := []client.UsableSecret{}
+	for _, found := range granted {
+		if found.Key > page.After && s.allowlist.Allows(found.Key) {
+			usable = append(usable, client.UsableSecret{Key: found.Key, Description: found.Description, Hosts: found.Hosts, Placements: found.Placements})
+		}
+	}
+	return paging.Cut(page, usable, func(u client.UsableSecret) string { return u.Key }), nil
 }
 
 // footerLine keeps a description to one line that holds no tag and no placeholder.

@@ -36,6 +36,7 @@ func newRootCommand() *cobra.Command {
 		newApplyCommand(),
 		newCallCommand(),
 		newFooterCommand(),
+		newMCPCommand(),
 		newAuditCommand(),
 		newTokenCommand(),
 		newTenantCommand(),

@@ -1,0 +1,160 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sleight-secrets/sleight/client"
+)
+
+const (
+	defaultKeptTTL = 15 * time.Minute
+	// maxRenewalPause lets a renewal that failed, or that a sleeping laptop missed, be made up for.
+	maxRenewalPause = 10 * time.Second
+)
+
+// identity is who `run` and `mcp` act as.
+type identity struct {
+	agent, step *string
+	ttl         *time.Duration
+}
+
+func addIdentityFlags(cmd *cobra.Command) identity {
+	agent, step := addAgentFlags(cmd, "act as this `AGENT`; its own token need not name it", "act in this `STEP`, under its allowlist")
+	ttl := cmd.Flags().Duration("ttl", defaultKeptTTL, "how long the short-lived token lasts once nothing renews it")
+	return identity{agent: agent, step: step, ttl: ttl}
+}
+
+// identify checks wanted against the session's token, and completes both from it.
+func (s *session) identify(ctx context.Context, cmd *cobra.Command, wanted identity) (client.Token, error) {
+	if *wanted.ttl < time.Second {
+		return client.Token{}, usagef("--ttl is at least 1s")
+	}
+	self, err := s.Self(ctx)
+	switch {
+	case err != nil:
+		return self, err
+	case self.AgentID == "" && *wanted.agent == "":
+		return self, usagef("this token has the role %s: pass --agent AGENT, or set SLEIGHT_TOKEN to an agent's", self.Role)
+	case self.AgentID != "" && cmp.Or(*wanted.agent, self.AgentID) != self.AgentID:
+		return self, usagef("this token belongs to the agent %s; leave --agent out", self.AgentID)
+	case self.Step != "" && cmp.Or(*wanted.step, self.Step) != self.Step:
+		return self, usagef("this token is pinned to the step %s; leave --step out", self.Step)
+	}
+	*wanted.agent = cmp.Or(*wanted.agent, self.AgentID)
+	s.Tenant = cmp.Or(setting(cmd, "tenant"), self.Tenant, s.Tenant)
+	return self, nil
+}
+
+// keptToken is an agent's token for as long as a command runs.
+type keptToken struct {
+	session *session
+	agent   string
+	request client.NewAgentToken
+	ttl     time.Duration
+	// release ends the renewals, and revokes a borrowed token.
+	release func()
+
+	mu    sync.Mutex
+	token client.Token
+	// renewed is by the wall clock, which goes on while the machine sleeps. It is zero once renewals are over.
+	renewed time.Time
+}
+
+// ownToken is the session's own token, which is neither renewed nor revoked.
+func ownToken(s *session) *keptToken {
+	return &keptToken{token: client.Token{Token: s.Token}, release: func() {}}
+}
+
+// borrowToken makes a short-lived token, and renews it until release.
+func borrowToken(ctx context.Context, s *session, name string, wanted identity) (*keptToken, error) {
+	ttl := wanted.ttl.Truncate(time.Second)
+	k := &keptToken{session: s, agent: *wanted.agent, ttl: ttl}
+	k.request = client.NewAgentToken{Name: name, Step: *wanted.step, TTLSeconds: new(int64(ttl / time.Second))}
+	if err := k.mint(ctx); err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var renewals sync.WaitGroup
+	renewals.Go(func() {
+		for ticks := time.Tick(min(ttl/6, maxRenewalPause)); ; {
+			select {
+			case <-ctx.Done():
+				return
+			case <-ticks:
+				k.renew(ctx)
+			}
+		}
+	})
+	k.release = func() {
+		stop()
+		renewals.Wait()
+		k.revoke()
+	}
+	return k, nil
+}
+
+func (k *keptToken) mint(ctx context.Context) error {
+	asked := time.Now().Round(0)
+	token, err := k.session.CreateAgentToken(ctx, k.agent, k.request)
+	if err == nil {
+		k.token, k.renewed = token, asked
+	}
+	return err
+}
+
+// current replaces a token that lapsed, as while the machine slept, but not one that was revoked.
+func (k *keptToken) current(ctx context.Context) (client.Plaintext, error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if !k.renewed.IsZero() && time.Since(k.renewed) >= k.ttl {
+		if err := k.mint(ctx); err != nil {
+			return "", err
+		}
+	}
+	return k.token.Token, nil
+}
+
+func (k *keptToken) renew(ctx context.Context) {
+	k.mu.Lock()
+	id, renewed := k.token.ID, k.renewed
+	k.mu.Unlock()
+	asked := time.Now().Round(0)
+	if age := asked.Sub(renewed); age < k.ttl/4 || age >= k.ttl {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, revokeTimeout)
+	defer cancel()
+	_, err := k.session.RenewToken(ctx, id, client.Renewal{TTLSeconds: *k.request.TTLSeconds})
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	switch {
+	case id != k.token.ID:
+	case err == nil:
+		k.renewed = asked
+	case isGone(err):
+		k.renewed = time.Time{}
+		k.session.warn(fmt.Sprintf("the agent's token can no longer be renewed: %v", err))
+	}
+}
+
+func (k *keptToken) revoke() {
+	k.mu.Lock()
+	id := k.token.ID
+	k.mu.Unlock()
+	ctx, cancel := context.WithTimeout(context.Background(), revokeTimeout)
+	defer cancel()
+	if err := k.session.RevokeToken(ctx, id); err != nil && !hasCode(err, client.CodeNotFound) {
+		k.session.warn(fmt.Sprintf("the token %s was not revoked, and expires within %s: %v", id, k.ttl, err))
+	}
+}
+
+// isGone reports whether a token, or the one that made it, has been revoked.
+func isGone(err error) bool {
+	return hasCode(err, client.CodeNotFound) || hasCode(err, client.CodeForbidden) || hasCode(err, client.CodeUnauthenticated)
+}
