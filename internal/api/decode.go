@@ -34,7 +34,7 @@ func decode[T any](r *request, into *T) error {
 	if err != nil || len(data) == 0 {
 		return err
 	}
-	if err := json.Unmarshal(data, into); err != nil {
+	if err := json.Unmarshal(data, into, json.RejectUnknownMembers(true)); err != nil {
 		return explainJSON(err, reflect.TypeFor[T]())
 	}
 	return nil
