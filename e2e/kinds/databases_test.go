@@ -46,7 +46,7 @@ func TestPostgres(t *testing.T) {
 			deliver: *query(url, "SELECT 1 / count(*) FROM expected WHERE decode(hex, 'hex') = convert_to("+held+", 'UTF8')"),
 			echo:    query(url, "SELECT "+held+", to_json("+held+"::text), ARRAY["+held+"], convert_to("+held+", 'UTF8')"),
 			fail:    query(url, "SELECT "+held+"::int"),
-			expect:  expect, relay: relay, pooled: true,
+			expect:  expect, relay: relay, request: "FROM expected", pooled: true,
 		}
 	})
 }
@@ -69,7 +69,7 @@ func TestMariaDB(t *testing.T) {
 				server.SetPassword(t, value)
 				server.Query(t, "UPDATE expected SET v = ?", value)
 			},
-			relay: relay, pooled: true,
+			relay: relay, request: "FROM expected", pooled: true,
 		}
 	})
 }
@@ -96,7 +96,7 @@ func TestRedis(t *testing.T) {
 				value = next
 				server.SetPassword(next)
 			},
-			relay: relay, pooled: true,
+			relay: relay, request: "SET", pooled: true,
 		}
 	})
 }
@@ -127,7 +127,7 @@ func TestMongoDB(t *testing.T) {
 				value = next
 				server.SetPassword(next)
 			},
-			relay: relay, pooled: true,
+			relay: relay, request: "updates", pooled: true,
 		}
 	})
 }

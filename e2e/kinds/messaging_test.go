@@ -26,14 +26,14 @@ func TestRabbitMQ(t *testing.T) {
 			deliver: *send(client.MessagingTool{URL: url, To: server.Name, Body: held}),
 			received: func(t *testing.T) string {
 				taken := server.Take(t)
-				if len(taken) != 1 {
-					t.Fatalf("the queue has %d messages, want 1", len(taken))
+				if len(taken) == 0 {
+					t.Fatal("the queue is empty")
 				}
-				return string(taken[0].Body)
+				return string(taken[len(taken)-1].Body)
 			},
 			fail:   send(client.MessagingTool{URL: url, Exchange: held, To: "k"}),
 			expect: func(t *testing.T, value string) { server.SetPassword(t, value) },
-			relay:  relay, pooled: true,
+			relay:  relay, request: server.Name, pooled: true,
 		}
 	})
 }
@@ -72,7 +72,7 @@ func TestNATS(t *testing.T) {
 				server.SetPassword(value)
 				listen(value)
 			},
-			relay: relay, pooled: true,
+			relay: relay, request: "PUB deliver", pooled: true,
 		}
 	})
 }
@@ -94,7 +94,7 @@ func TestSMTP(t *testing.T) {
 				return taken[len(taken)-1].Body
 			},
 			expect: func(_ *testing.T, value string) { server.SetPassword(value) },
-			relay:  relay, pooled: true,
+			relay:  relay, request: "DATA", pooled: true,
 		}
 	})
 }

@@ -36,6 +36,8 @@ type subject struct {
 	hang *call
 	// relay stands before a receiver on the network.
 	relay *backendtest.Relay
+	// request, if set, is text in what deliver sends once it has logged in. The relay stalls there too.
+	request string
 	// pooled is set if connections log in with the secret, and so must not outlive it.
 	pooled bool
 }
@@ -133,8 +135,14 @@ func (s *suite) timesOut(t *testing.T) {
 	}
 	impatient := hang.tool
 	impatient.TimeoutSeconds = 1
-	s.rig.Fails(t, impatient, hang.args, "time")
+	s.rig.Fails(t, impatient, hang.args, "timeout")
 	if s.relay != nil {
+		s.relay.Resume()
+	}
+	if s.request != "" {
+		backendtest.Eventually(t, "a connection is open", func() bool { return !s.rig.Call(t, impatient, hang.args).IsError })
+		s.relay.Stall(s.request)
+		s.rig.Fails(t, impatient, hang.args, "timeout")
 		s.relay.Resume()
 	}
 	s.delivers(t)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"time"
 
 	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/secret"
@@ -36,6 +37,9 @@ func connectFailure(err error) error {
 func explain(ctx context.Context, call *tool.Call, err error) error {
 	if err == nil {
 		return nil
+	}
+	if deadline, ok := ctx.Deadline(); ok && !time.Now().Before(deadline) {
+		<-ctx.Done() // a driver's socket deadline can pass a moment before the context's
 	}
 	if ctx.Err() != nil {
 		return ctx.Err()

@@ -7,6 +7,7 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/testenv"
 	"github.com/sleight-secrets/sleight/internal/tool/backend/backendtest"
 )
 
@@ -63,6 +64,14 @@ func TestAMQP(t *testing.T) {
 		rig.Fails(t, anywhere, `{"exchange":"`+server.Name+`.absent","queue":""}`, "NOT_FOUND")
 		rig.Fails(t, anywhere, `{"exchange":"others","queue":""}`, "ACCESS_REFUSED")
 		rig.OK(t, anywhere, `{"exchange":"","queue":"`+server.Name+`"}`)
+		takeOne(t)
+	})
+
+	t.Run("TLS", func(t *testing.T) {
+		certificate := testenv.NewCertificate(t)
+		secure := receiver("amqps://" + server.Name + ":{{secret.PW}}@" + backendtest.NewTLSRelay(t, server.Addr, certificate.Server).Addr)
+		rig.Fails(t, secure.send(message{To: server.Name}), `{}`, "--upstream-ca")
+		newRig(t, certificate).OK(t, secure.send(message{To: server.Name}), `{}`)
 		takeOne(t)
 	})
 

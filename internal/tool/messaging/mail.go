@@ -34,7 +34,7 @@ type email struct {
 	body       string
 }
 
-// compose writes a message. With no from, the sender is the user who logs in.
+// compose writes a message. With no from, the sender is the user who logs in, if that is an address.
 func compose(m message, user string, values placeholder.Values) (*email, error) {
 	c, err := m.fill(values)
 	if err != nil {
@@ -71,8 +71,10 @@ func (e *email) address(m message, user string, values placeholder.Values) error
 		switch {
 		case name == "To":
 			text = m.to
-		case name == "From" && text == nil:
+		case name == "From" && text == nil && strings.Contains(user, "@"):
 			text = placeholder.Text{{Text: user}}
+		case name == "From" && text == nil:
+			text = placeholder.Text{{Text: "sleight@localhost"}}
 		case text == nil:
 			continue
 		}

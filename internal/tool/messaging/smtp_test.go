@@ -69,7 +69,7 @@ func TestSMTP(t *testing.T) {
 	})
 
 	t.Run("TLS", func(t *testing.T) {
-		note := message{From: shop, To: "a@example.com"}
+		note := message{To: "a@example.com"}
 		rig.OK(t, receiver("smtps://app:{{secret.PW}}@"+backendtest.StartSMTP(t, password, certificate.Server, true).Addr).send(note), `{}`)
 		newRig(t).Fails(t, relay.send(note), `{}`, "--upstream-ca")
 		plain := backendtest.NewRelay(t, backendtest.StartSMTP(t, password, nil, false).Addr)

@@ -7,9 +7,13 @@ import (
 	"github.com/sleight-secrets/sleight/internal/tool"
 )
 
-// These match the whole text, strings included, since where a MySQL string ends
-// depends on the server's sql_mode.
+// These match the whole text, strings included: where a MySQL string ends depends
+// on the server's sql_mode, and some PostgreSQL functions run a string.
 var (
+	// resetsSettings is each built-in way to call set_config, by its name or
+	// from a string. Before PostgreSQL 16, that can reset the transaction to
+	// read-write, and no rollback undoes a change to a sequence.
+	resetsSettings = regexp.MustCompile(`(?is)set_config|query_to_xml|ts_stat\b|ts_rewrite|u&"|update\b.*pg_settings`)
 	// pastReadOnly is what MySQL lets through in a read-only transaction, or hides a keyword in.
 	pastReadOnly = regexp.MustCompile(`(?i)\b(outfile|dumpfile)\b|/\*M?!`)
 	// sessionState is how a MySQL query leaves something behind.
@@ -56,6 +60,8 @@ func (s statement) check(write, byAgent bool) error {
 	// A procedure can commit, and some run any text that they are given.
 	case !isQuery(verb) && !changesRows(verb) && (verb != "CALL" || byAgent):
 		return tool.Fail("read_only", "this tool is read-only, so the statement must be a query: SELECT, WITH, VALUES, TABLE, SHOW or EXPLAIN")
+	case s.dialect == postgres && byAgent && resetsSettings.MatchString(s.text):
+		return tool.Fail("read_only", `this tool is read-only, so the statement cannot change a setting, run a query from a string or hold a U&"name"`)
 	case s.dialect == mysql && pastReadOnly.MatchString(s.text):
 		return tool.Fail("read_only", "this tool is read-only, so the statement cannot hold OUTFILE, DUMPFILE or a /*! comment; pass such text as a parameter")
 	}

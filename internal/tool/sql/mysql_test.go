@@ -2,10 +2,13 @@ package sql_test
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/testenv"
 	"github.com/sleight-secrets/sleight/internal/tool/backend/backendtest"
 )
 
@@ -52,7 +55,7 @@ func TestMariaDB(t *testing.T) {
 		wantRows(t, rig, db.read(`SELECT note FROM notes WHERE note LIKE '%{{n}}%' LIMIT {{max}};`), `{"n":"ep","max":1}`, `[["kept"]]`)
 		wantRows(t, rig, db.read(`SELECT CAST({{a}} AS decimal(30,20)), {{b}}, {{c}} IS NULL, {{d}}`), `{"a":0.12345678901234567891,"b":true,"c":null,"d":18446744073709551615}`,
 			`[["0.12345678901234567891",1,1,"18446744073709551615"]]`)
-		rig.Secret(t, "OPEN", "it's open", "body")
+		rig.Secret(t, "OPEN", "it's open", client.PlacementBody)
 		wantRows(t, rig, db.read(""), statement(`SELECT ?, '?', length({{secret.OPEN}}), ?`, 1, 2), `[[1,"?",9,2]]`)
 		rig.Fails(t, db.read(""), statement(`SELECT ?, ?`, 1), "2 parameters")
 		wantRows(t, rig, db.read(`CALL report()`), `{}`, `[["kept"]]`)
@@ -137,4 +140,23 @@ func TestMariaDB(t *testing.T) {
 			return server.Query(t, `SELECT count(*) FROM information_schema.processlist WHERE user = ? AND info LIKE '%endless%'`, server.Name) == "0"
 		})
 	})
+}
+
+func TestMariaDBOverTLS(t *testing.T) {
+	certificate, dir, mariadbd := testenv.NewCertificate(t), t.TempDir(), testenv.Program(t, "mariadbd")
+	// With no tables it starts in a moment, and lets anyone in.
+	server := testenv.StartDaemon(t, func(port string) *exec.Cmd {
+		return exec.Command(mariadbd, "--no-defaults", "--user=root", "--datadir="+dir, "--socket="+filepath.Join(dir, "s"),
+			"--bind-address=127.0.0.1", "--port="+port, "--skip-grant-tables", "--skip-innodb", "--default-storage-engine=MyISAM",
+			"--ssl-cert="+certificate.CertFile, "--ssl-key="+certificate.KeyFile)
+	})
+	with := func(options string) client.Tool {
+		return database("mysql://app@" + server.Addr + "/" + options).read(
+			`SELECT variable_value <> '' FROM information_schema.session_status WHERE variable_name = 'SSL_CIPHER'`)
+	}
+	wantRows(t, backendtest.NewRig(t, certificate), with("?ssl-mode=VERIFY_IDENTITY"), `{}`, `[[1]]`)
+	stranger := backendtest.NewRig(t)
+	wantRows(t, stranger, with(""), `{}`, `[[1]]`)
+	wantRows(t, stranger, with("?tls=false"), `{}`, `[[0]]`)
+	stranger.Fails(t, with("?tls=true"), `{}`, "--upstream-ca")
 }

@@ -63,6 +63,7 @@ func TestPostgres(t *testing.T) {
 	server.Query(t, `CREATE ROLE app LOGIN PASSWORD '`+password+`'; GRANT ALL ON SCHEMA public TO app;
 		ALTER ROLE app SET extra_float_digits = -3; ALTER ROLE app SET bytea_output = escape; ALTER ROLE app SET datestyle = German;
 		SET ROLE app; CREATE TABLE notes (id serial PRIMARY KEY, note text); INSERT INTO notes (note) VALUES ('kept');
+		CREATE FUNCTION wander() RETURNS text RETURN set_config('search_path', 'elsewhere', false);
 		CREATE FUNCTION wipe() RETURNS int LANGUAGE sql AS 'DELETE FROM notes RETURNING 1'`)
 	relay := backendtest.NewRelay(t, server.Addr)
 	rig := backendtest.NewRig(t, trusted)
@@ -111,21 +112,25 @@ func TestPostgres(t *testing.T) {
 		for query, want := range map[string]string{
 			`DELETE FROM notes`: "25006",
 			`WITH d AS (DELETE FROM notes RETURNING 1) SELECT * FROM d`: "25006",
-			`SELECT wipe()`:                                                   "25006",
-			`SELECT setval('notes_id_seq', 99)`:                               "25006",
-			`SELECT 1 INTO made`:                                              "25006",
-			`EXPLAIN ANALYZE DELETE FROM notes`:                               "25006",
-			`SELECT 1; COMMIT; DELETE FROM notes`:                             "multiple commands",
-			`SELECT set_config('transaction_read_only', 'off', true), wipe()`: "before any query",
-			`SET TRANSACTION READ WRITE`:                                      "read_only",
-			`/* /* */ SELECT */ COMMIT`:                                       "read_only",
-			`DO $$ BEGIN COMMIT; DELETE FROM notes; END $$`:                   "read_only",
-			`DROP TABLE notes`:                                                "read_only",
+			`SELECT wipe()`:                       "25006",
+			`SELECT setval('notes_id_seq', 99)`:   "25006",
+			`SELECT 1 INTO made`:                  "25006",
+			`EXPLAIN ANALYZE DELETE FROM notes`:   "25006",
+			`SELECT 1; COMMIT; DELETE FROM notes`: "multiple commands",
+			`SELECT set_config('transaction_read_only', NULL, true), setval('notes_id_seq', 99)`:       "read_only",
+			`SELECT U&"set\005fconfig"('transaction_read_only', NULL, true)`:                           "read_only",
+			`SELECT query_to_xml('SELECT set_' || 'config(''work_mem'', NULL, true)', true, true, '')`: "read_only",
+			`UPDATE pg_settings SET setting = NULL WHERE name = 'transaction_read_only'`:               "read_only",
+			`SET TRANSACTION READ WRITE`:                    "read_only",
+			`/* /* */ SELECT */ COMMIT`:                     "read_only",
+			`DO $$ BEGIN COMMIT; DELETE FROM notes; END $$`: "read_only",
+			`DROP TABLE notes`:                              "read_only",
 		} {
 			rig.Fails(t, db.read(""), statement(query), want)
 		}
+		rig.Fails(t, db.read(`SELECT set_config('transaction_read_only', 'off', true), wipe()`), `{}`, "before any query")
 		// Whether these fail depends on the server's version. Neither may leave a trace.
-		rig.Call(t, db.read(""), statement(`SELECT set_config('transaction_read_only', NULL, true), wipe()`))
+		rig.Call(t, db.read(`SELECT set_config('transaction_read_only', NULL, true), wipe()`), `{}`)
 		rig.Call(t, db.read(""), statement(`EXPLAIN ANALYZE CREATE TABLE made AS SELECT 1`))
 		if got := server.Query(t, `SELECT (SELECT count(*) FROM notes) || ' ' || (to_regclass('made') IS NULL)`); got != "1 true" {
 			t.Errorf("the database changed: %s", got)
@@ -135,7 +140,7 @@ func TestPostgres(t *testing.T) {
 	t.Run("a call leaves nothing for the next on its connection", func(t *testing.T) {
 		for _, definition := range []client.Tool{db.read(""), db.write("")} {
 			pid := backendtest.Field(t, rig.OK(t, definition, statement(`SELECT pg_backend_pid()`)), "rows")
-			rig.OK(t, definition, statement(`SELECT set_config('search_path', 'elsewhere', false), pg_advisory_lock(7)`))
+			rig.OK(t, definition, statement(`SELECT wander(), pg_advisory_lock(7)`))
 			wantRows(t, rig, definition, statement(`SELECT pg_backend_pid() FROM notes WHERE NOT EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory')`), pid)
 		}
 	})

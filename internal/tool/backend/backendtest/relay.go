@@ -4,6 +4,7 @@ package backendtest
 
 import (
 	"bytes"
+	"crypto/tls"
 	"net"
 	"sync"
 	"testing"
@@ -27,7 +28,16 @@ type Relay struct {
 // NewRelay forwards to a server's address until the test ends.
 func NewRelay(t testing.TB, server string) *Relay {
 	t.Helper()
-	listener := listen(t)
+	return relay(t, listen(t), server)
+}
+
+// NewTLSRelay is NewRelay with TLS on the side that Sleight connects to.
+func NewTLSRelay(t testing.TB, server string, config *tls.Config) *Relay {
+	t.Helper()
+	return relay(t, tls.NewListener(listen(t), config), server)
+}
+
+func relay(t testing.TB, listener net.Listener, server string) *Relay {
 	r := &Relay{Addr: listener.Addr().String(), open: map[net.Conn]bool{}}
 	t.Cleanup(r.Drop)
 	go func() {
