@@ -29,9 +29,9 @@ type world struct {
 	canary string
 }
 
-func newWorld(t testing.TB) *world {
+func newWorld(t testing.TB, options ...sleighttest.Option) *world {
 	t.Helper()
-	return &world{t: t, server: sleighttest.Start(t), api: sleighttest.NewReceiver(t, echo), canary: "tk_9" + rand.Text()}
+	return &world{t: t, server: sleighttest.Start(t, options...), api: sleighttest.NewReceiver(t, echo), canary: "tk_9" + rand.Text()}
 }
 
 func (w *world) env() []string {

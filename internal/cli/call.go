@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -56,7 +55,7 @@ The exit status is 3 if the call was made and its result is an error.`,
 		if err != nil && ctx.Err() != nil {
 			return errors.New("interrupted; the call may have been made")
 		} else if err != nil {
-			return withCallFix(err, cmp.Or(*agent, "AGENT"))
+			return err
 		}
 		return s.printResult(result)
 	})
@@ -87,14 +86,6 @@ func (s *session) actAs(ctx context.Context, agent, step string) (caller *client
 			s.warn(fmt.Sprintf("the call's token %s was not revoked, and expires at %s: %v", token.ID, expiry(token), err))
 		}
 	}, nil
-}
-
-// withCallFix points an operator to the reason that the server keeps from an agent.
-func withCallFix(err error, agent string) error {
-	if hasCode(err, client.CodeSecretDenied) {
-		return fmt.Errorf("%w\nAn operator sees the reason with 'sleight audit --agent %s --outcome denied'", err, agent)
-	}
-	return err
 }
 
 // printResult shows people an HTTP answer as its body, and any other result as JSON.

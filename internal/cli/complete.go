@@ -44,7 +44,7 @@ func callableTools(ctx context.Context, c *client.Client) ([]string, error) {
 	if self.AgentID == "" {
 		return namesOf((*client.Client).Tools, func(t client.Tool) string { return t.ID })(ctx, c)
 	}
-	offered := func(c *client.Client, ctx context.Context) ([]client.OfferedTool, error) { //nolint:revive // the shape of a method expression
+	offered := func(c *client.Client, ctx context.Context) ([]client.OfferedTool, error) {
 		return c.OfferedTools(ctx, self.AgentID)
 	}
 	return namesOf(offered, func(t client.OfferedTool) string { return t.ID })(ctx, c)

@@ -27,7 +27,7 @@ const defaultWait = 5 * time.Second
 
 func addConnectionFlags(flags *pflag.FlagSet) {
 	flags.String("addr", "", "the server's `URL` (SLEIGHT_ADDR, default "+client.DefaultAddr+")")
-	flags.String("tenant", "", "the tenant's `ID` (SLEIGHT_TENANT, default "+client.DefaultTenant+")")
+	flags.String("tenant", "", "the tenant's `ID` (SLEIGHT_TENANT, default '"+client.DefaultTenant+"')")
 	flags.String("data", "", "the data `DIR` whose owner.token is used without SLEIGHT_TOKEN (SLEIGHT_DATA)")
 }
 

@@ -89,8 +89,11 @@ func flagError(cmd *cobra.Command, err error) error {
 	}
 	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
 		flag := invalid.GetFlag()
+		if invalid.GetValue() == "" {
+			return usagef("--%s is empty", flag.Name)
+		}
 		_, usage := pflag.UnquoteUsage(flag)
-		return usagef("--%s cannot take that argument (%s: %s)", flag.Name, flag.Value.Type(), usage)
+		return usagef("--%s cannot take that argument; it means: %s", flag.Name, usage)
 	}
 	var names []string
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {

@@ -107,7 +107,7 @@ func joined[T ~string](items []T) string {
 type nonEmpty string
 
 func (f *nonEmpty) String() string { return string(*f) }
-func (f *nonEmpty) Type() string   { return "non-empty text" }
+func (f *nonEmpty) Type() string   { return "string" }
 
 func (f *nonEmpty) Set(text string) error {
 	if text == "" {

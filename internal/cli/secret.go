@@ -62,9 +62,7 @@ func newSecretCreateCommand() *cobra.Command {
 			Key: key, Value: value, Description: *description, Note: *note,
 			Sensitivity: client.Tier(rules.tier), Hosts: rules.hosts, Placements: rules.placements,
 		})
-		if hasCode(err, client.CodeConflict) {
-			return fmt.Errorf("%w\n'sleight secret rotate %s' gives it a new value", err, key)
-		} else if err != nil {
+		if err != nil {
 			return err
 		}
 		s.warn(created.Warnings...)

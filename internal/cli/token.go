@@ -45,7 +45,7 @@ func (f *ttlFlag) Set(text string) error {
 
 func addTTLFlag(cmd *cobra.Command) *ttlFlag {
 	ttl := &ttlFlag{}
-	cmd.Flags().Var(ttl, "ttl", "expire this `LONG` from now, such as 15m, 12h or 30d")
+	cmd.Flags().Var(ttl, "ttl", "expire after this `DURATION`, such as 15m, 12h or 30d")
 	return ttl
 }
 

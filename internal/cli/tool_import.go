@@ -111,7 +111,7 @@ func (o *mcpImport) list(ctx context.Context, s *session) ([]listedTool, error) 
 	result, err := s.ListMCPTools(ctx, *o.agent, o.listing)
 	switch {
 	case err != nil:
-		return nil, withCallFix(err, *o.agent)
+		return nil, err
 	case result.IsError:
 		return nil, fmt.Errorf("the MCP server did not list its tools: %s", plain(string(result.Result)))
 	}

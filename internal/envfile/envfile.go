@@ -6,6 +6,7 @@
 package envfile
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"strings"
@@ -50,6 +51,9 @@ func Parse(data []byte, encoding string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
+	if strings.HasPrefix(strings.TrimLeftFunc(source.text, isPadding), "```") {
+		return nil, errors.New("the file starts with a Markdown code fence; remove the ``` lines")
+	}
 	parse := parseDotenv
 	if looksLikeJSON(source.text) {
 		parse = parseJSON
@@ -57,6 +61,9 @@ func Parse(data []byte, encoding string) (*File, error) {
 	entries, err := parse(source.text)
 	if err != nil {
 		return nil, err
+	}
+	if len(entries) == 0 {
+		return nil, errors.New("the file has no entries")
 	}
 	if len(entries) > maxEntries {
 		return nil, fmt.Errorf("the file has more than %d entries; split it", maxEntries)

@@ -146,6 +146,8 @@ func TestUnreadableFiles(t *testing.T) {
 		"\xff\xfeA\x00=\x00z":          "line 1 is not valid in the file's encoding",
 		"{\n\"A\": zz81\n}":            "line 2 is not valid JSON",
 		"{\"A\": \"zz81\"}\n{}":        "line 2 is not valid JSON",
+		"```json\n{}\n```\n":           "Markdown code fence",
+		"# zz81\n":                     "no entries",
 		`[{"A": "zz81"}]`:              "a JSON array",
 		strings.Repeat("#", MaxSize+1): "larger than 8 MiB",
 		strings.Repeat("z\n", 60_000):  "more than 50000 entries",

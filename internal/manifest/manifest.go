@@ -106,8 +106,17 @@ func parse(data []byte) ([]*yaml.Node, error) {
 	}
 }
 
-// unquotedBraces finds {{ at the start of a value, or unquoted within a one-line mapping or list.
-var unquotedBraces = regexp.MustCompile(`(?m)^[^#"'\n]*?(?:[:-][ \t]+|[:-][ \t]+[{\[][^#"'\n]*)\{\{`)
+// suspects are the usual causes of a syntax error, which the parser's own words do not name.
+var suspects = []struct {
+	pattern *regexp.Regexp
+	advice  string
+}{
+	{regexp.MustCompile("(?m)^```"), "remove the Markdown code fence"},
+	{regexp.MustCompile(`(?m)^ *\t`), "YAML indents with spaces, not tabs"},
+	{regexp.MustCompile(`(?m)^[ \w-]*:?\x{A0}`), "it has a no-break space, as text copied from a web page does; type a plain one"},
+	// {{ at the start of a value, or unquoted within a one-line mapping or list.
+	{regexp.MustCompile(`(?m)^[^#"'\n]*?(?:[:-][ \t]+|[:-][ \t]+[{\[][^#"'\n]*)\{\{`), quoteAdvice},
+}
 
 // syntaxError rewords the parser's error. Only the one about anchors quotes the input.
 func syntaxError(data []byte, err error) error {
@@ -118,8 +127,10 @@ func syntaxError(data []byte, err error) error {
 	case strings.Contains(text, "UTF-8"):
 		return errors.New("it is not UTF-8 or UTF-16 text; save it as UTF-8")
 	}
-	if at := unquotedBraces.FindIndex(data); at != nil {
-		return fmt.Errorf("%s\nline %d may be the cause: %s", text, 1+bytes.Count(data[:at[0]], []byte("\n")), quoteAdvice)
+	for _, suspect := range suspects {
+		if at := suspect.pattern.FindIndex(data); at != nil {
+			text += fmt.Sprintf("\nline %d may be the cause: %s", 1+bytes.Count(data[:at[0]], []byte("\n")), suspect.advice)
+		}
 	}
 	return errors.New(text)
 }

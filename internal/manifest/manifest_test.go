@@ -103,11 +103,14 @@ func TestErrorsGiveALineAndNoValue(t *testing.T) {
 		"tools:\n- kind: api":                                        "line 2: an entry of tools needs an id",
 		"tools: []\n---\ndryRun: true":                               "line 3: unknown field dryRun",
 		"{\n\"tools\": [],\n\"secrets\": \"zz81\"}":                  "line 3: unknown field secrets",
-		"KEY=zz81":    "line 1: the document must be a mapping",
-		"# nothing\n": "no definition",
-		"tools:\n- {id: a, inputSchema: &a [*a]}": "check its aliases",
-		"&a {<<: *a}": "check its aliases",
-		bomb:          "check its aliases",
+		"```yaml\ntools: []\n```":                                    "line 1 may be the cause: remove the Markdown",
+		"tools:\n\t- id: zz81":                                       "line 2 may be the cause: YAML indents with spaces",
+		"tools:\n- id:\u00a0zz81\n  kind: api":                       "line 2 may be the cause: it has a no-break space",
+		"KEY=zz81":                                                   "line 1: the document must be a mapping",
+		"# nothing\n":                                                "no definition",
+		"tools:\n- {id: a, inputSchema: &a [*a]}":                    "check its aliases",
+		"&a {<<: *a}":                                                "check its aliases",
+		bomb:                                                         "check its aliases",
 	} {
 		_, err := Append(&client.Manifest{}, []byte(text))
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "zz81") {

@@ -132,7 +132,7 @@ func newUser(t *testing.T, binDir string) []string {
 		env = append(env, "PATH="+binDir+":"+installs+":"+os.Getenv("PATH"))
 	}
 	// Go's telemetry would otherwise go on writing in the home folder while the test removes it.
-	return append(env, "HOME="+home, "GOPATH="+filepath.Dir(installs), "GOBIN="+installs, "GO_TELEMETRY_CHILD=2", "SLEIGHT_WAIT=1m")
+	return append(env, "HOME="+home, "GOPATH="+filepath.Dir(installs), "GOBIN="+installs, "GO_TELEMETRY_CHILD=2", "SLEIGHT_WAIT=30s")
 }
 
 func check(t *testing.T, output string) {
