@@ -27,6 +27,10 @@ type subject struct {
 	deliver call
 	// expect has the receiver take another value, and no longer the first.
 	expect func(t *testing.T, value string)
+	// remake, if set, takes the place of expect where the receiver comes with the call, as a file does.
+	remake func(t *testing.T, value string) call
+	// prepare, if set, runs once the secret exists.
+	prepare func(t *testing.T, owner *client.Client)
 	// received, if set, is the value in the message of the last deliver.
 	received func(t *testing.T) string
 	// echo succeeds with the value in its result, and fail fails with it.
@@ -53,6 +57,9 @@ func conform(t *testing.T, start func(t *testing.T, value string) subject) {
 	s.subject = start(t, s.value)
 	s.rig.Secret(t, key, s.value)
 	defer s.rig.CheckCanaries()
+	if s.prepare != nil {
+		s.prepare(t, s.rig.Server.Owner)
+	}
 	// Each check leaves the secret usable for the next.
 	for _, check := range []struct {
 		name string
@@ -155,7 +162,11 @@ func (s *suite) rotates(t *testing.T) {
 	if result := s.rig.Call(t, s.deliver.tool, s.deliver.args); !result.IsError {
 		t.Fatalf("the receiver expects the old value, yet the call succeeded: %s", result.Result)
 	}
-	s.expect(t, s.value)
+	if s.remake != nil {
+		s.deliver = s.remake(t, s.value)
+	} else {
+		s.expect(t, s.value)
+	}
 	s.delivers(t)
 }
 

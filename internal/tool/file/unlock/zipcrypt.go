@@ -82,7 +82,6 @@ func readZipCrypto(file *zip.File, sealed []byte, password string) ([]byte, erro
 		keys.update(sealed[i])
 	}
 	check := sealed[headerSize-1]
-	//nolint:staticcheck // the check byte is from the MS-DOS time as it is stored
 	if check != byte(file.CRC32>>24) && (file.Flags&flagDataDescriptor == 0 || check != byte(file.ModifiedTime>>8)) {
 		return nil, errWrongPassword
 	}
