@@ -25,6 +25,11 @@ func (c *Client) Self(ctx context.Context) (Token, error) {
 	return do[Token](ctx, c, http.MethodGet, "/v1/self", nil)
 }
 
+// PrivatePaths lists the server's data folder and key files. It needs the owner's token.
+func (c *Client) PrivatePaths(ctx context.Context) ([]string, error) {
+	return do[[]string](ctx, c, http.MethodGet, "/v1/paths", nil)
+}
+
 // Tokens lists the tenant's tokens, without their text.
 func (c *Client) Tokens(ctx context.Context) ([]Token, error) {
 	return list[Token](ctx, c, c.path("tokens"), nil)

@@ -33,6 +33,7 @@ type roleRow struct {
 // roleRows has a row for each route, without the tenant's prefix.
 var roleRows = map[string]roleRow{
 	"GET /v1/self":     {roles: anyone},
+	"GET /v1/paths":    {roles: owner},
 	"GET /v1/tenants":  {roles: owner},
 	"POST /v1/tenants": {roles: owner, body: `{"id":"{tenant}-more"}`},
 	"DELETE ":          {roles: owner},
@@ -62,6 +63,7 @@ var roleRows = map[string]roleRow{
 	"GET /agents/{agent}":                     {roles: readers},
 	"PUT /agents/{agent}":                     {roles: admins, body: `{"tools":[]}`},
 	"DELETE /agents/{agent}":                  {roles: admins},
+	"GET /agents/{agent}/secrets":             {roles: anyone},
 	"GET /agents/{agent}/tools":               {roles: anyone},
 	"GET /agents/{agent}/steps/{step}/footer": {roles: anyone},
 
@@ -69,6 +71,7 @@ var roleRows = map[string]roleRow{
 	"GET /tools/{tool}":       {roles: readers},
 	"PUT /tools/{tool}":       {roles: admins, body: `{"kind":"api","api":{"url":"http://127.0.0.1:1/"}}`},
 	"DELETE /tools/{tool}":    {roles: admins},
+	"POST /mcp":               {roles: callers, body: `{"jsonrpc":"2.0","id":1,"method":"tools/list"}`},
 	"POST /tools/{tool}:call": {roles: callers, body: `{}`},
 
 	"GET /integrations":                  {roles: readers},

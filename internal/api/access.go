@@ -19,6 +19,8 @@ func (a *API) accessRoutes() []*route {
 				}
 				return token, nil
 			}),
+		answer(route{method: http.MethodGet, path: "/v1/paths", id: "listPrivatePaths", summary: "The data folder and key files, for a sandbox to hide", roles: access.Own()},
+			func(*request) ([]string, error) { return a.PrivatePaths, nil }),
 
 		list(route{method: http.MethodGet, path: "/v1/tenants", id: "listTenants", summary: "List tenants", roles: access.Own()},
 			func(r *request, page paging.Request) (paging.Page[client.Tenant], error) {

@@ -38,6 +38,8 @@ type API struct {
 	Catalog *catalog.Catalog
 	Broker  *broker.Broker
 	Logger  *slog.Logger
+	// PrivatePaths is the files and folders that no agent may read.
+	PrivatePaths []string
 }
 
 // route is one operation.

@@ -29,7 +29,7 @@ func (s *Sandbox) prepare(command Command, at layout) (env []string, files map[s
 		vars["NODE_USE_ENV_PROXY"] = "1"
 	}
 	if at.proxy != "" && len(s.config.ExtraRoots) > 0 {
-		files[rootsFile] = systemRoots() + "\n" + string(s.config.ExtraRoots)
+		files[rootsFile] = SystemRoots() + "\n" + string(s.config.ExtraRoots)
 		for _, name := range []string{"SSL_CERT_FILE", "CURL_CA_BUNDLE", "REQUESTS_CA_BUNDLE", "GIT_SSL_CAINFO", "NODE_EXTRA_CA_CERTS"} {
 			vars[name] = filepath.Join(at.home, rootsFile)
 		}
@@ -56,7 +56,8 @@ func (s *Sandbox) searchPath(system string) string {
 	return strings.Join(append(dirs, system), string(os.PathListSeparator))
 }
 
-func systemRoots() string {
+// SystemRoots is the PEM bundle of a Unix system, or empty if it has none.
+func SystemRoots() string {
 	for _, path := range []string{"/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt", "/etc/ssl/ca-bundle.pem", "/etc/ssl/cert.pem"} {
 		if data, err := os.ReadFile(path); err == nil {
 			return string(data)

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"os"
+	"path/filepath"
 
 	"github.com/sleight-secrets/sleight/internal/broker"
 	"github.com/sleight-secrets/sleight/internal/datadir"
@@ -93,4 +94,16 @@ func certificatesOnly(data []byte) []byte {
 		}
 	}
 	return certificates
+}
+
+// existing is the absolute form of the paths that exist, which leaves out a KMS URL.
+func existing(paths []string) (found []string) {
+	for _, path := range paths {
+		if absolute, err := filepath.Abs(path); err == nil {
+			if _, err := os.Stat(absolute); err == nil {
+				found = append(found, absolute)
+			}
+		}
+	}
+	return found
 }

@@ -93,7 +93,8 @@ func (s *Server) startServices(ctx context.Context) (*api.API, error) {
 	})
 	s.closers = append(s.closers, func() error { calls.Close(); guard.Close(); return nil })
 	return &api.API{
-		Auth: c.auth, Audit: c.audit, Tenancy: c.tenancy, Broker: calls, Logger: config.Logger,
+		PrivatePaths: existing(hidden),
+		Auth:         c.auth, Audit: c.audit, Tenancy: c.tenancy, Broker: calls, Logger: config.Logger,
 		Vault: vault.New(c.db, c.keys, c.audit), Catalog: catalog.New(c.db, c.keys, c.audit, toolKinds),
 	}, nil
 }
