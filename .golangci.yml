@@ -21,6 +21,8 @@ linters:
   settings:
     gocognit:
       min-complexity: 25
+    staticcheck:
+      dot-import-whitelist: [github.com/sleight-secrets/sleight/internal/sleighttest]
     nolintlint:
       require-explanation: true
       require-specific: true
