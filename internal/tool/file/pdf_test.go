@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"github.com/sleight-secrets/sleight/internal/tool/file/unlock"
 )
@@ -136,4 +137,19 @@ func TestUnknownAndDamagedFiles(t *testing.T) {
 	wantFailure(t, []byte("just some text"), password, unlock.CodeUnknownFormat)
 	wantFailure(t, []byte("\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1 an .xls file starts like this"), password, unlock.CodeUnknownFormat)
 	wantFailure(t, []byte("%PDF-1.7\nand nothing more"), password, unlock.CodeDamaged)
+}
+
+// Viewers show what they can of a malformed page, so it must not fail the whole file.
+func FuzzPDFContent(f *testing.F) {
+	f.Add(`q 1 0 0 1 2 3 cm BT /G 10 Tf [<0001>-300(a\051\)] TJ 1 2 (b) " ET Q BI ID x EI /X Do`,
+		"1 begincodespacerange <00> <ff> endcodespacerange 1 beginbfchar <01> <41> endbfchar 1 beginbfrange <02> <03> [<42>] <04> <05> <43> endbfrange")
+	f.Fuzz(func(t *testing.T, content, cmap string) {
+		if strings.Contains(content+cmap, "endstream") {
+			return
+		}
+		data := onePage("", pdfStream("", content), "<</Subtype/Type0/Encoding 7 0 R/ToUnicode 7 0 R>>", "null", pdfStream("", cmap))
+		if got, failure := unlock.Open(unlock.Request{Data: data}); failure != nil || !utf8.Valid(got.Text) {
+			t.Errorf("got %q, %v", got.Text, failure)
+		}
+	})
 }

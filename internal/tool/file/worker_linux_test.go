@@ -1,0 +1,32 @@
+package file
+
+import (
+	"encoding/gob"
+	"fmt"
+	"os"
+	"regexp"
+	"testing"
+)
+
+func TestWorkerIsConfinedAndEndsWithTheServer(t *testing.T) {
+	worker, stdin, stdout, err := startWorker(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	var ready bool
+	if err := gob.NewDecoder(stdout).Decode(&ready); err != nil {
+		t.Fatal(err)
+	}
+	for name, want := range map[string]string{
+		"environ": `^GOMAXPROCS=2\x00$`,
+		"limits":  `(?s)Max file size +0 +0 .*Max core file size +0 +0 .*Max open files +0 +0 `,
+	} {
+		if got, err := os.ReadFile(fmt.Sprintf("/proc/%d/%s", worker.Process.Pid, name)); err != nil || !regexp.MustCompile(want).Match(got) {
+			t.Errorf("%s: got %q, %v", name, got, err)
+		}
+	}
+	_ = stdin.Close()
+	if _ = worker.Wait(); worker.ProcessState.ExitCode() != exitOrphaned {
+		t.Errorf("the worker ended with %v", worker.ProcessState)
+	}
+}
