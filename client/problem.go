@@ -21,6 +21,7 @@ const (
 	CodeTooLarge          Code = "too_large"
 	CodeUnfitValue        Code = "unfit_value"
 	CodeTooManyCalls      Code = "too_many_calls"
+	CodeDestinationFailed Code = "destination_failed"
 	CodeInternal          Code = "internal"
 	CodeAuditUnavailable  Code = "audit_unavailable"
 	CodeStoreUnavailable  Code = "store_unavailable"

@@ -67,6 +67,9 @@ var roleRows = map[string]roleRow{
 	"GET /agents/{agent}/tools":               {roles: anyone},
 	"GET /agents/{agent}/steps/{step}/footer": {roles: anyone},
 
+	"GET /proxy":        {roles: anyone},
+	"GET /proxy/ca.pem": {roles: anyone},
+
 	"GET /tools":              {roles: readers},
 	"GET /tools/{tool}":       {roles: readers},
 	"PUT /tools/{tool}":       {roles: admins, body: `{"kind":"api","api":{"url":"http://127.0.0.1:1/"}}`},

@@ -18,6 +18,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/access"
 	"github.com/sleight-secrets/sleight/internal/audit"
 	"github.com/sleight-secrets/sleight/internal/auth"
+	"github.com/sleight-secrets/sleight/internal/authority"
 	"github.com/sleight-secrets/sleight/internal/broker"
 	"github.com/sleight-secrets/sleight/internal/catalog"
 	"github.com/sleight-secrets/sleight/internal/problem"
@@ -40,6 +41,10 @@ type API struct {
 	Logger  *slog.Logger
 	// PrivatePaths is the files and folders that no agent may read.
 	PrivatePaths []string
+
+	Authority *authority.Authority
+	// LocateProxy takes the Host by which a client reached the API.
+	LocateProxy func(requestHost string) client.Proxy
 }
 
 // route is one operation.
@@ -72,7 +77,7 @@ type request struct {
 }
 
 func (a *API) routes() []*route {
-	return slices.Concat(a.accessRoutes(), a.secretRoutes(), a.catalogRoutes(), a.callRoutes(), a.auditRoutes())
+	return slices.Concat(a.accessRoutes(), a.secretRoutes(), a.catalogRoutes(), a.callRoutes(), a.proxyRoutes(), a.auditRoutes())
 }
 
 // Handler serves /v1/ and /openapi.json.

@@ -11,6 +11,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/keyring"
 	"github.com/sleight-secrets/sleight/internal/metrics"
 	"github.com/sleight-secrets/sleight/internal/pool"
+	"github.com/sleight-secrets/sleight/internal/relay"
 	"github.com/sleight-secrets/sleight/internal/store"
 	"github.com/sleight-secrets/sleight/internal/tool"
 )
@@ -33,6 +34,8 @@ type Broker struct {
 	parts    Parts
 	caches   caches
 	throttle throttle
+	tunnels  throttle
+	spool    *relay.Spool
 	pool     pool.Pool
 	// poolSecret keys the hashes that tell pooled connections apart.
 	poolSecret []byte
@@ -43,6 +46,7 @@ type Broker struct {
 // Start makes a Broker. Close stops it.
 func Start(parts Parts) *Broker {
 	b := &Broker{parts: parts, caches: newCaches(), throttle: throttle{limits: parts.Limits}, poolSecret: keyring.RandomKey()}
+	b.tunnels.limits.ConcurrentCalls, b.spool = tunnelsPerCall*parts.Limits.ConcurrentCalls, relay.NewSpool()
 	b.watcher = startWatcher(parts.Audit.Changed())
 	return b
 }

@@ -22,6 +22,7 @@ type caches struct {
 	agents  *cache.Cache[name, *client.Agent]
 	tools   *cache.Cache[name, *loadedTool]
 	secrets *cache.Cache[grantName, *loadedSecret]
+	reaches *cache.Cache[name, *reach]
 }
 
 type name struct{ tenant, id string }
@@ -36,6 +37,7 @@ func newCaches() caches {
 		agents:  cache.New[name, *client.Agent](4 << 20),
 		tools:   cache.New[name, *loadedTool](12 << 20),
 		secrets: cache.New[grantName, *loadedSecret](16 << 20),
+		reaches: cache.New[name, *reach](8 << 20),
 	}
 }
 

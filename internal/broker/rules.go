@@ -3,6 +3,7 @@ package broker
 import (
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/problem"
@@ -57,7 +58,8 @@ func (d destination) String() string {
 		return ""
 	}
 	text := d.url.Scheme + "://" + d.url.Host + d.url.Path
-	return text[:min(len(text), maxLength)]
+	// An agent picks the path, and PostgreSQL would refuse the event for a zero byte or broken UTF-8.
+	return strings.ReplaceAll(strings.ToValidUTF8(text[:min(len(text), maxLength)], "\uFFFD"), "\x00", "%00")
 }
 
 // checkAccess is grant ∩ allowlist. The secret is nil if it does not exist.

@@ -47,7 +47,7 @@ func serve(ctx context.Context, config server.Config, drain time.Duration) error
 	if err != nil {
 		return err
 	}
-	config.Logger.Info("Sleight is ready", "url", running.URL, "data", config.Data)
+	config.Logger.Info("Sleight is ready", "url", running.URL, "proxy", running.ProxyURL, "data", config.Data)
 	select {
 	case <-stopping.Done():
 	case err = <-running.Failed():

@@ -20,6 +20,7 @@ type serveOptions struct {
 	server.Config
 	allowPrivate        []string
 	logLevel, logFormat string
+	proxy               proxyOptions
 	drain               time.Duration
 }
 
@@ -34,6 +35,7 @@ func addServeFlags(flags *pflag.FlagSet) *serveOptions {
 	addStorageFlags(flags, &o.Storage)
 	flags.StringVar(&o.Listen, "listen", "127.0.0.1:7400", "the `ADDRESS` of REST, MCP and the dashboard")
 	flags.StringVar(&o.ProxyListen, "proxy-listen", "127.0.0.1:7401", "the `ADDRESS` of the forward proxy")
+	o.proxy.addFlags(flags)
 	flags.StringSliceVar(&o.allowPrivate, "allow-private", nil, "a loopback, private or link-local `CIDR` that calls may reach; repeatable")
 	flags.StringSliceVar(&o.UpstreamCAs, "upstream-ca", nil, "a PEM `FILE` of roots to trust beside the system's; repeatable")
 	flags.StringVar(&o.TLSCert, "tls-cert", "", "serve TLS with the certificate in this `FILE`")
@@ -75,6 +77,9 @@ func (o *serveOptions) config(logs io.Writer) (server.Config, error) {
 	}
 	if config.Limits.ConcurrentCalls < 1 || config.Limits.CallsPerSecond < 0 {
 		return config, usagef("--agent-concurrency is at least 1, and --agent-rate is not negative")
+	}
+	if err := o.proxy.apply(&config); err != nil {
+		return config, err
 	}
 	var level slog.Level
 	if level.UnmarshalText([]byte(o.logLevel)) != nil {

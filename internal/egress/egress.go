@@ -28,14 +28,17 @@ type Config struct {
 	AllowPrivate []netip.Prefix
 	// Roots verifies receivers. Nil means the system's roots.
 	Roots *x509.CertPool
+	// Chain is nil unless connections go through another proxy.
+	Chain *Chain
 }
 
 // Guard dials for calls.
 type Guard struct {
-	config    Config
-	dialer    net.Dialer
-	transport *http.Transport
-	verdicts  verdicts
+	config   Config
+	dialer   net.Dialer
+	verdicts verdicts
+	// transport prefers HTTP/2. The others speak only HTTP/1, and only HTTP/2 without TLS.
+	transport, http1, plainHTTP2 *http.Transport
 }
 
 // New makes a Guard.
@@ -49,18 +52,28 @@ func New(config Config) *Guard {
 		}
 		return nil
 	}}
-	g.transport = &http.Transport{
+	var both, http1, plainHTTP2 http.Protocols
+	both.SetHTTP1(true)
+	both.SetHTTP2(true)
+	http1.SetHTTP1(true)
+	plainHTTP2.SetUnencryptedHTTP2(true)
+	g.transport, g.http1, g.plainHTTP2 = g.newTransport(both), g.newTransport(http1), g.newTransport(plainHTTP2)
+	return g
+}
+
+func (g *Guard) newTransport(protocols http.Protocols) *http.Transport {
+	return &http.Transport{
 		DialContext:            g.DialContext,
 		TLSClientConfig:        g.TLSConfig(""),
 		TLSHandshakeTimeout:    connectTimeout,
-		ForceAttemptHTTP2:      true,
+		Protocols:              &protocols,
+		ExpectContinueTimeout:  time.Second,
 		DisableCompression:     true,
 		MaxIdleConns:           1024,
 		MaxIdleConnsPerHost:    128,
 		IdleConnTimeout:        60 * time.Second,
 		MaxResponseHeaderBytes: maxHeaderBytes,
 	}
-	return g
 }
 
 // denied names no address, because the URL may itself be a secret.
@@ -74,7 +87,19 @@ func (g *Guard) DialContext(ctx context.Context, network, address string) (net.C
 	if !strings.HasPrefix(network, "tcp") {
 		return nil, problem.New(client.CodeEgressDenied, "calls go over TCP only; give a host and a port, not a socket")
 	}
+	if g.config.Chain != nil {
+		return g.dialChained(ctx, network, address)
+	}
 	return g.dialer.DialContext(ctx, network, address)
+}
+
+// Tunnel is DialContext with errors that an agent may see.
+func (g *Guard) Tunnel(ctx context.Context, address string) (net.Conn, error) {
+	conn, err := g.DialContext(ctx, "tcp", address)
+	if err != nil {
+		return nil, plainError(ctx, err)
+	}
+	return conn, nil
 }
 
 // TLSConfig verifies a receiver against the operator's roots.
@@ -83,4 +108,8 @@ func (g *Guard) TLSConfig(serverName string) *tls.Config {
 }
 
 // Close drops idle connections.
-func (g *Guard) Close() { g.transport.CloseIdleConnections() }
+func (g *Guard) Close() {
+	for _, transport := range []*http.Transport{g.transport, g.http1, g.plainHTTP2} {
+		transport.CloseIdleConnections()
+	}
+}

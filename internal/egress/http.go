@@ -18,8 +18,24 @@ import (
 // of the response's body, quote nothing: net/http's own quote pieces of what the
 // receiver sent, which no scrubber could recognise.
 func (g *Guard) RoundTrip(req *http.Request) (*http.Response, error) {
+	return send(g.transport, req)
+}
+
+// Relay is RoundTrip in the version of HTTP that req.ProtoMajor names, as its client would have spoken it.
+func (g *Guard) Relay(req *http.Request) (*http.Response, error) {
+	switch {
+	case req.ProtoMajor < 2:
+		return send(g.http1, req)
+	case req.URL.Scheme == "http":
+		return send(g.plainHTTP2, req)
+	default:
+		return send(g.transport, req)
+	}
+}
+
+func send(transport *http.Transport, req *http.Request) (*http.Response, error) {
 	preventReplay(req.Header)
-	resp, err := g.transport.RoundTrip(req)
+	resp, err := transport.RoundTrip(req)
 	if err != nil {
 		return nil, plainError(req.Context(), err)
 	}
@@ -62,6 +78,9 @@ func is[T error](err error) bool {
 func plainError(ctx context.Context, err error) error {
 	if p, ok := problem.As(err); ok {
 		return p
+	}
+	if failure, ok := errors.AsType[chainFailure](err); ok {
+		return failure
 	}
 	switch {
 	case ctx.Err() != nil:

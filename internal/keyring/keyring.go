@@ -122,7 +122,7 @@ func (k *Keyring) Open(ctx context.Context, sealed store.Sealed) (secret.Value, 
 
 // OpenOwnKey decrypts a key that Sleight made for itself, and nothing that an operator stored.
 func (k *Keyring) OpenOwnKey(ctx context.Context, sealed store.Sealed) (secret.Value, error) {
-	if sealed.Purpose != store.PurposeAuditKey {
+	if sealed.Purpose != store.PurposeAuditKey && sealed.Purpose != store.PurposeProxyCA {
 		return secret.Value{}, errors.New("only the broker opens a credential")
 	}
 	return k.Open(ctx, sealed)

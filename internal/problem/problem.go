@@ -107,6 +107,8 @@ func statusOf(code client.Code) int {
 		return http.StatusUnprocessableEntity
 	case client.CodeTooManyCalls:
 		return http.StatusTooManyRequests
+	case client.CodeDestinationFailed:
+		return http.StatusBadGateway
 	case client.CodeAuditUnavailable, client.CodeStoreUnavailable, client.CodeKeyUnavailable, client.CodeToolUnavailable:
 		return http.StatusServiceUnavailable
 	default:

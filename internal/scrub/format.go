@@ -13,6 +13,8 @@ const (
 	JSON
 	// EventStream is server-sent events. JSON in a data line stays valid.
 	EventStream
+	// SameLength is bytes whose offsets must hold. Each byte of a match becomes "*".
+	SameLength
 )
 
 // FormatOf picks the format for a Content-Type header.

@@ -29,6 +29,10 @@ type masker struct {
 
 // mask writes the input up to the end of s.
 func (m *masker) mask(data []byte, s span) {
+	if m.format == SameLength {
+		m.blank(data, s)
+		return
+	}
 	if m.format != Text {
 		// The break after a value ends a record, even if the value has one too.
 		if kept := bytes.TrimRight(data[s.start:s.end], "\r\n"); len(kept) > 0 {
@@ -54,6 +58,13 @@ func (m *masker) mask(data []byte, s span) {
 	}
 	m.lex(data, s.end)
 	m.written = s.end
+}
+
+func (m *masker) blank(data []byte, s span) {
+	if start := max(s.start, m.written); start < s.end {
+		m.out = append(append(m.out, m.pass(data, start)...), bytes.Repeat([]byte("*"), s.end-start)...)
+		m.written, m.lexed = s.end, s.end
+	}
 }
 
 func (m *masker) inJSON(next []byte) bool {
@@ -178,7 +189,7 @@ func (m *masker) scalarStart(data []byte, pos int) int {
 // lex moves the lexer on to end.
 func (m *masker) lex(data []byte, end int) {
 	data, m.lexed = data[m.lexed:end], end
-	if m.format == Text {
+	if m.format == Text || m.format == SameLength {
 		return
 	}
 	if m.format == EventStream {

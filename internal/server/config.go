@@ -14,6 +14,7 @@ import (
 
 	"github.com/sleight-secrets/sleight/internal/broker"
 	"github.com/sleight-secrets/sleight/internal/datadir"
+	"github.com/sleight-secrets/sleight/internal/egress"
 )
 
 // DefaultAgentConcurrency is far above what an honest agent has under way.
@@ -41,6 +42,11 @@ type Config struct {
 	TLSKey       string
 	Limits       broker.Limits
 	Logger       *slog.Logger
+
+	// ProxyURL is where clients are told that the proxy is, if not where it listens.
+	ProxyURL string
+	// Chain is the upstream proxy, or nil.
+	Chain *egress.Chain
 
 	SandboxPaths    []string
 	UnsafeNoSandbox bool

@@ -13,9 +13,11 @@ import (
 	"time"
 
 	"github.com/sleight-secrets/sleight/internal/api"
+	"github.com/sleight-secrets/sleight/internal/authority"
 	"github.com/sleight-secrets/sleight/internal/broker"
 	"github.com/sleight-secrets/sleight/internal/catalog"
 	"github.com/sleight-secrets/sleight/internal/egress"
+	"github.com/sleight-secrets/sleight/internal/proxy"
 	"github.com/sleight-secrets/sleight/internal/sandbox"
 	"github.com/sleight-secrets/sleight/internal/vault"
 )
@@ -24,10 +26,13 @@ import (
 type Server struct {
 	// URL is where REST, MCP and the dashboard are served.
 	URL string
+	// ProxyURL is where the forward proxy listens, in plain HTTP.
+	ProxyURL string
 
 	config Config
 	core   *core
 	http   *http.Server
+	proxy  *proxy.Proxy
 	// failed gets the error of a listener that stops by itself.
 	failed chan error
 	// closers undo what Start did, and run last to first.
@@ -57,10 +62,15 @@ func (s *Server) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	proxyListener, err := s.listen("--proxy-listen", s.config.ProxyListen)
+	if err != nil {
+		return err
+	}
 	services, err := s.startServices(ctx)
 	if err != nil {
 		return err
 	}
+	s.serveProxy(proxyListener, serverTLS, services)
 	s.serve(listener, serverTLS, s.handler(services))
 	return nil
 }
@@ -87,7 +97,7 @@ func (s *Server) startServices(ctx context.Context) (*api.API, error) {
 		config.Logger.Warn("there is no sandbox: code and local MCP tools run with the server's own rights, and can read its master key")
 	}
 	toolKinds := kinds(box)
-	guard := egress.New(egress.Config{AllowPrivate: config.AllowPrivate, Roots: roots})
+	guard := egress.New(egress.Config{AllowPrivate: config.AllowPrivate, Roots: roots, Chain: config.Chain})
 	calls := broker.Start(broker.Parts{
 		DB: c.db, Keys: c.keys, Auth: c.auth, Audit: c.audit, Guard: guard, Kinds: toolKinds, Metrics: c.metrics, Logger: config.Logger, Limits: config.Limits,
 	})
@@ -96,6 +106,7 @@ func (s *Server) startServices(ctx context.Context) (*api.API, error) {
 		PrivatePaths: existing(hidden),
 		Auth:         c.auth, Audit: c.audit, Tenancy: c.tenancy, Broker: calls, Logger: config.Logger,
 		Vault: vault.New(c.db, c.keys, c.audit), Catalog: catalog.New(c.db, c.keys, c.audit, toolKinds),
+		Authority: authority.New(c.db, c.keys, time.Now),
 	}, nil
 }
 
@@ -145,7 +156,9 @@ func (s *Server) Failed() <-chan error { return s.failed }
 // Shutdown lets calls finish until ctx ends, then cuts them off, writes the
 // queued audit events and closes the database.
 func (s *Server) Shutdown(ctx context.Context) error {
-	if err := s.http.Shutdown(ctx); err != nil {
+	proxied := make(chan error, 1)
+	go func() { proxied <- s.proxy.Shutdown(ctx) }()
+	if err := errors.Join(s.http.Shutdown(ctx), <-proxied); err != nil {
 		s.config.Logger.Warn("cutting off calls that did not finish in time")
 		_ = s.http.Close() // its listeners are closed already
 	}

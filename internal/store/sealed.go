@@ -23,6 +23,7 @@ const (
 	PurposeIntegration  Purpose = "integration"   // the integration's id, the field of its auth
 	PurposeIssuedTokens Purpose = "issued-tokens" // the integration's id
 	PurposeAuditKey     Purpose = "audit-key"     // the chain's id
+	PurposeProxyCA      Purpose = "proxy-ca"      // neither: a tenant has one
 )
 
 // Ref is a ciphertext's place. It opens nowhere else.

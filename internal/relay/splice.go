@@ -1,0 +1,103 @@
+package relay
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// maxSilence ends a tunnel or a WebSocket over which nothing passes.
+	maxSilence = time.Hour
+	// drainSilence is how long after the destination's last word a stopping server takes a tunnel for idle.
+	drainSilence = 500 * time.Millisecond
+)
+
+// Conn is a connection of which some has been read ahead.
+type Conn struct {
+	net.Conn
+	Reader *bufio.Reader
+}
+
+func (c *Conn) Read(p []byte) (int, error) { return c.Reader.Read(p) }
+
+// CloseWrite ends the sending side, or if that cannot be done alone, the connection.
+func (c *Conn) CloseWrite() error { return closeWrite(c.Conn) }
+
+func closeWrite(conn io.Closer) error {
+	if half, ok := conn.(interface{ CloseWrite() error }); ok {
+		return half.CloseWrite()
+	}
+	return conn.Close()
+}
+
+// Splice copies both ways until both ends are done or ctx ends, and closes
+// them. Once draining is closed, it ends as soon as no answer seems to be due.
+func Splice(ctx context.Context, client, destination io.ReadWriteCloser, draining <-chan struct{}) {
+	splice(ctx, client, destination, draining, copyAll)
+}
+
+func copyAll(to io.Writer, from io.Reader) error {
+	_, err := io.Copy(to, from)
+	return err
+}
+
+func splice(ctx context.Context, client, destination io.ReadWriteCloser, draining <-chan struct{}, back func(io.Writer, io.Reader) error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	asked, answered := newTimedReader(client), newTimedReader(destination)
+	var ended atomic.Int32
+	run := func(to io.WriteCloser, from io.Reader, relay func(io.Writer, io.Reader) error) {
+		if err := relay(to, from); (err != nil && !errors.Is(err, io.EOF)) || closeWrite(to) != nil || ended.Add(1) == 2 {
+			cancel()
+		}
+	}
+	go run(destination, asked, copyAll)
+	go run(client, answered, back)
+	defer client.Close()
+	defer destination.Close()
+
+	ticker := time.NewTicker(time.Minute)
+	defer ticker.Stop()
+	for stopping := false; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-draining:
+			stopping, draining = true, nil
+			ticker.Reset(drainSilence / 5)
+		case <-ticker.C:
+		}
+		sinceAsked, sinceAnswered := asked.silence(), answered.silence()
+		if min(sinceAsked, sinceAnswered) > maxSilence || (stopping && sinceAnswered > drainSilence && sinceAsked >= sinceAnswered) {
+			return
+		}
+	}
+}
+
+// timedReader remembers when it last read something.
+type timedReader struct {
+	source  io.Reader
+	started time.Time
+	last    atomic.Int64
+}
+
+func newTimedReader(source io.Reader) *timedReader {
+	return &timedReader{source: source, started: time.Now()}
+}
+
+func (r *timedReader) Read(p []byte) (int, error) {
+	n, err := r.source.Read(p)
+	if n > 0 {
+		r.last.Store(int64(time.Since(r.started)))
+	}
+	return n, err
+}
+
+func (r *timedReader) silence() time.Duration {
+	return time.Since(r.started) - time.Duration(r.last.Load())
+}

@@ -1,0 +1,56 @@
+package relay
+
+import (
+	"context"
+	"io"
+	"net/http"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// offerUpgrade passes on an offer to switch protocols, unless what would follow
+// could not be scrubbed, or would be more requests that nobody checks.
+func (x *exchange) offerUpgrade(out http.Header) {
+	in := x.request.in.Header
+	if !httpguts.HeaderValuesContainsToken(in["Connection"], "Upgrade") {
+		return
+	}
+	protocol := in.Get("Upgrade")
+	if protocol == "" || httpguts.HeaderValuesContainsToken(in["Upgrade"], "h2c") || (x.Scrubber != nil && !strings.EqualFold(protocol, "websocket")) {
+		return
+	}
+	x.upgrade, out["Connection"], out["Upgrade"] = protocol, []string{"Upgrade"}, []string{protocol}
+	if x.Scrubber != nil {
+		delete(out, "Sec-Websocket-Extensions") // permessage-deflate would hide a value
+	}
+}
+
+func (x *exchange) switchProtocols(ctx context.Context, resp *http.Response) error {
+	destination, ok := resp.Body.(io.ReadWriteCloser)
+	if !ok || x.upgrade == "" || !strings.EqualFold(resp.Header.Get("Upgrade"), x.upgrade) {
+		return withheld("the destination switched to a protocol that it was not offered")
+	}
+	header := http.Header{"Connection": {"Upgrade"}, "Upgrade": {x.upgrade}}
+	x.copyHeader(header, resp.Header, "")
+	conn, buffered, err := http.NewResponseController(x.w).Hijack()
+	if err != nil {
+		return err
+	}
+	// The writer keeps its first error, and if the client has gone, the splice ends at once.
+	_, _ = buffered.WriteString("HTTP/1.1 101 Switching Protocols\r\n")
+	_ = header.Write(buffered)
+	_, _ = buffered.WriteString("\r\n")
+	_ = buffered.Flush()
+
+	x.Switched()
+	back := copyAll
+	if x.Scrubber != nil {
+		back = func(to io.Writer, from io.Reader) error { return scrubFrames(to, from, x.Scrubber) }
+	}
+	splice(ctx, &Conn{Conn: conn, Reader: buffered.Reader}, destination, x.Draining, back)
+	return nil
+}
+
+// MaySwitch reports whether the request offers another protocol.
+func (r *Request) MaySwitch() bool { return r.in.Header["Upgrade"] != nil }
