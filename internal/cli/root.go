@@ -40,6 +40,7 @@ func newRootCommand() *cobra.Command {
 		newAuditCommand(),
 		newTokenCommand(),
 		newTenantCommand(),
+		newVersionCommand(),
 	)
 	completeFlag(root, "tenant", tenantIDs().complete)
 	quietCompletionCommand(root)
