@@ -59,6 +59,7 @@ type keptToken struct {
 	ttl     time.Duration
 	// release ends the renewals, and revokes a borrowed token.
 	release func()
+	lapsed  sync.Once
 
 	mu    sync.Mutex
 	token client.Token
@@ -112,12 +113,20 @@ func (k *keptToken) mint(ctx context.Context) error {
 func (k *keptToken) current(ctx context.Context) (client.Plaintext, error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if !k.renewed.IsZero() && time.Since(k.renewed) >= k.ttl {
-		if err := k.mint(ctx); err != nil {
-			return "", err
-		}
+	if k.renewed.IsZero() || time.Since(k.renewed) < k.ttl {
+		return k.token.Token, nil
 	}
-	return k.token.Token, nil
+	// The server refuses to renew an expired token as a conflict, and does not find a revoked one.
+	_, err := k.session.RenewToken(ctx, k.token.ID, client.Renewal{TTLSeconds: *k.request.TTLSeconds})
+	switch {
+	case err == nil:
+		k.renewed = time.Now().Round(0)
+	case hasCode(err, client.CodeConflict):
+		err = k.mint(ctx)
+	case isGone(err):
+		k.renewed, err = time.Time{}, nil
+	}
+	return k.token.Token, err
 }
 
 func (k *keptToken) renew(ctx context.Context) {
@@ -125,7 +134,7 @@ func (k *keptToken) renew(ctx context.Context) {
 	id, renewed := k.token.ID, k.renewed
 	k.mu.Unlock()
 	asked := time.Now().Round(0)
-	if age := asked.Sub(renewed); age < k.ttl/4 || age >= k.ttl {
+	if renewed.IsZero() || asked.Sub(renewed) < k.ttl/4 {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, revokeTimeout)
@@ -137,6 +146,8 @@ func (k *keptToken) renew(ctx context.Context) {
 	case id != k.token.ID:
 	case err == nil:
 		k.renewed = asked
+	case hasCode(err, client.CodeConflict):
+		k.lapsed.Do(func() { k.session.warn("the agent's token expired before it could be renewed; a longer --ttl outlasts sleep and outages") })
 	case isGone(err):
 		k.renewed = time.Time{}
 		k.session.warn(fmt.Sprintf("the agent's token can no longer be renewed: %v", err))
