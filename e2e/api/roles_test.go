@@ -85,6 +85,10 @@ var roleRows = map[string]roleRow{
 
 	"GET /audit":         {roles: readers},
 	"POST /audit:verify": {roles: readers},
+
+	"GET /keys":            {roles: readers},
+	"POST /keys:rotate":    {roles: admins},
+	"POST /keys:reencrypt": {roles: admins},
 }
 
 const tenantPrefix = "/v1/tenants/{tenant}"

@@ -22,6 +22,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/broker"
 	"github.com/sleight-secrets/sleight/internal/catalog"
 	"github.com/sleight-secrets/sleight/internal/problem"
+	"github.com/sleight-secrets/sleight/internal/rotation"
 	"github.com/sleight-secrets/sleight/internal/rule"
 	"github.com/sleight-secrets/sleight/internal/tenancy"
 	"github.com/sleight-secrets/sleight/internal/vault"
@@ -37,6 +38,7 @@ type API struct {
 	Tenancy *tenancy.Tenancy
 	Vault   *vault.Vault
 	Catalog *catalog.Catalog
+	Rotator *rotation.Rotator
 	Broker  *broker.Broker
 	Logger  *slog.Logger
 	// PrivatePaths is the files and folders that no agent may read.
@@ -77,7 +79,7 @@ type request struct {
 }
 
 func (a *API) routes() []*route {
-	return slices.Concat(a.accessRoutes(), a.secretRoutes(), a.catalogRoutes(), a.callRoutes(), a.proxyRoutes(), a.auditRoutes())
+	return slices.Concat(a.accessRoutes(), a.secretRoutes(), a.catalogRoutes(), a.callRoutes(), a.proxyRoutes(), a.auditRoutes(), a.keyRoutes())
 }
 
 // Handler serves /v1/ and /openapi.json.

@@ -32,7 +32,7 @@ type Log struct {
 	queue   *queue
 	stopped chan struct{}
 	changed chan struct{}
-	// chainKeys maps a chain's id to its key.
+	// chainKeys maps a tenant to its chainKey.
 	chainKeys sync.Map
 }
 
@@ -69,7 +69,9 @@ func (l *Log) Record(ctx context.Context, tenant string, tier client.Tier, event
 		}
 		return nil
 	default:
-		if err := l.commit(ctx, &entry{tenant: tenant, events: events, failClosed: true}, failClosedWait); err != nil {
+		if err := l.commit(ctx, &entry{tenant: tenant, events: events, failClosed: true}, failClosedWait); problem.Is(err, client.CodeKeyUnavailable) {
+			return err
+		} else if err != nil {
 			return problem.Caused(err, client.CodeAuditUnavailable, "a "+string(tier)+
 				" secret needs a durable audit event, and none could be written; nothing was sent, so try again, and see the server's log if it lasts")
 		}
@@ -93,6 +95,13 @@ func (l *Log) Flush(ctx context.Context) {
 
 // commit joins the next group commit, and waits for it.
 func (l *Log) commit(ctx context.Context, e *entry, wait time.Duration) error {
+	timer := time.NewTimer(wait)
+	defer timer.Stop()
+	if e.failClosed && len(e.events) > 0 {
+		if err := l.prepare(ctx, e.tenant); err != nil {
+			return err
+		}
+	}
 	done := make(chan error, 1)
 	e.done = done
 	if !l.queue.add(e) {
@@ -101,8 +110,6 @@ func (l *Log) commit(ctx context.Context, e *entry, wait time.Duration) error {
 		}
 		return errQueueFull
 	}
-	timer := time.NewTimer(wait)
-	defer timer.Stop()
 	var err error
 	select {
 	case err = <-done:

@@ -33,19 +33,39 @@ type chain struct {
 	link []byte
 }
 
-func (l *Log) chainAt(ctx context.Context, r store.Reader, head store.AuditHead, link []byte) (*chain, error) {
-	key, ok := l.chainKeys.Load(head.ChainID)
-	if !ok {
+// chainKey is the key of the chain that a tenant had when this server last looked.
+type chainKey struct {
+	chainID string
+	key     secret.Value
+}
+
+// opener is one of the keyring's ways to open its own keys.
+type opener func(context.Context, store.Sealed) (secret.Value, error)
+
+func (l *Log) chainAt(ctx context.Context, r store.Reader, open opener, head store.AuditHead, link []byte) (*chain, error) {
+	cached, _ := l.chainKeys.Load(head.Tenant)
+	known, ok := cached.(chainKey)
+	if !ok || known.chainID != head.ChainID {
+		l.chainKeys.Delete(head.Tenant)
 		sealed, err := r.Sealed(ctx, keyRef(head))
 		if err != nil {
 			return nil, err
 		}
-		if key, err = l.keys.OpenOwnKey(ctx, sealed); err != nil {
+		if known.key, err = open(ctx, sealed); err != nil {
 			return nil, err
 		}
-		l.chainKeys.Store(head.ChainID, key)
+		known.chainID = head.ChainID
+		l.chainKeys.Store(head.Tenant, known)
 	}
-	return &chain{mac: hmac.New(sha256.New, []byte(key.(secret.Value).Reveal())), link: link}, nil
+	return &chain{mac: hmac.New(sha256.New, []byte(known.key.Reveal())), link: link}, nil
+}
+
+// prepare has a caller wait for a KMS, which the writer must not: every tenant shares it.
+func (l *Log) prepare(ctx context.Context, tenant string) error {
+	if _, ok := l.chainKeys.Load(tenant); ok {
+		return nil
+	}
+	return l.keys.Prepare(ctx, tenant)
 }
 
 func keyRef(head store.AuditHead) store.Ref {
@@ -79,7 +99,7 @@ func (l *Log) Append(ctx context.Context, tx *store.Tx, tenant string, events ..
 	if err != nil {
 		return err
 	}
-	links, err := l.chainAt(ctx, tx.Reader, head, head.Link)
+	links, err := l.chainAt(ctx, tx.Reader, l.keys.OpenOwnKeyLocked, head, head.Link)
 	if err != nil {
 		return err
 	}

@@ -42,6 +42,8 @@ func (l *Log) Change(ctx context.Context, caller access.Caller, permission acces
 	}
 	ctx, cancel := context.WithTimeout(ctx, changeTimeout)
 	defer cancel()
+	// A change that needs no key, such as a revoke, must work while the KMS is down.
+	_ = l.keys.Prepare(ctx, caller.Tenant)
 	l.Flush(ctx)
 
 	var refusal error
@@ -63,7 +65,7 @@ func (l *Log) Change(ctx context.Context, caller access.Caller, permission acces
 		}
 		return l.Append(ctx, tx, caller.Tenant, change.events...)
 	})
-	if err != nil && refusal == nil {
+	if err != nil && refusal == nil && !problem.Is(err, client.CodeKeyUnavailable) {
 		return problem.Caused(err, client.CodeAuditUnavailable, "the change and its audit event were not confirmed: "+problem.From(err).Detail)
 	}
 	signal(l.changed)

@@ -21,7 +21,7 @@ func (l *Log) Verify(ctx context.Context, caller access.Caller) (client.Verifica
 	if err != nil {
 		return client.Verification{}, err
 	}
-	links, err := l.chainAt(ctx, l.db.Reader, head, firstLink())
+	links, err := l.chainAt(ctx, l.db.Reader, l.keys.OpenOwnKey, head, firstLink())
 	if err != nil {
 		return client.Verification{}, err
 	}

@@ -1,12 +1,15 @@
 package audit
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"time"
 
 	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/keyring"
 	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/store"
 )
@@ -28,12 +31,12 @@ func (l *Log) writeQueued() {
 		size, dropped := l.queue.finish(batch, again)
 		l.metrics.AuditQueued.Set(float64(size))
 
-		if pause = linger; err != nil {
+		if pause = linger; err != nil || len(again) > 0 {
 			pause = retryPause
 			l.metrics.AuditWriteFailures.Inc()
 			if time.Since(lastComplaint) > time.Second {
 				lastComplaint = time.Now()
-				l.logger.Error("audit events could not be written", "queued", size, "error", err)
+				l.logger.Error("audit events could not be written", "queued", size, "error", cmp.Or(err, errors.Join(slices.Collect(maps.Values(skipped))...)))
 			}
 		}
 		if dropped+lost > 0 {
@@ -61,7 +64,7 @@ func (l *Log) settle(batch []*entry, skipped map[string]error, err error, last b
 		case outcome == nil:
 			written += len(e.events)
 		case e.failClosed:
-		case err != nil && !last:
+		case (err != nil || awaitsKMS(outcome)) && !last:
 			again = append(again, e)
 		default:
 			lost += len(e.events)
@@ -70,6 +73,11 @@ func (l *Log) settle(batch []*entry, skipped map[string]error, err error, last b
 	l.metrics.AuditWritten.Add(float64(written))
 	l.metrics.AuditDropped.Add(float64(lost))
 	return again, lost
+}
+
+// awaitsKMS reports whether a tenant's key may open at a later try.
+func awaitsKMS(err error) bool {
+	return problem.Is(err, client.CodeKeyUnavailable) && !errors.Is(err, keyring.ErrWrongMasterKey)
 }
 
 // write commits a batch. It skips a tenant that is gone or whose key does not
@@ -95,6 +103,8 @@ func (l *Log) write(batch []*entry) (skipped map[string]error, err error) {
 			}
 			if err != nil {
 				skipped[tenant] = err
+			}
+			if err != nil && !awaitsKMS(err) {
 				l.logger.Error("a tenant's audit events could not be written", "tenant", tenant, "error", err)
 			}
 		}

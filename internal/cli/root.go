@@ -41,6 +41,7 @@ func newRootCommand() *cobra.Command {
 		newTokenCommand(),
 		newTenantCommand(),
 		newVersionCommand(),
+		newKeyCommand(),
 	)
 	completeFlag(root, "tenant", tenantIDs().complete)
 	quietCompletionCommand(root)

@@ -28,6 +28,7 @@ func addStorageFlags(flags *pflag.FlagSet, storage *server.Storage) {
 	flags.StringVar(&storage.Data, "data", datadir.Default(), "the `DIR` of sleight.db, master.key and owner.token")
 	flags.StringVar(&storage.DatabaseURL, "database-url", "", "a postgres:// `URL` (default: SQLite in --data)")
 	flags.StringVar(&storage.MasterKey, "master-key", "", "a key file's `PATH`, or a KMS URL (default: master.key in --data)")
+	flags.StringVar(&storage.NewMasterKey, "new-master-key", "", "the `PATH` or KMS URL of the master key that a rotation moves to; either key is accepted")
 }
 
 func addServeFlags(flags *pflag.FlagSet) *serveOptions {

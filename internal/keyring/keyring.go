@@ -3,26 +3,27 @@
 package keyring
 
 import (
-	"bytes"
 	"context"
 	"crypto/cipher"
 	"errors"
 	"fmt"
-	"strconv"
 	"sync"
-	"time"
+	"sync/atomic"
 
-	"github.com/google/uuid"
+	"golang.org/x/sync/singleflight"
 
-	"github.com/sleight-secrets/sleight/client"
-	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/secret"
 	"github.com/sleight-secrets/sleight/internal/store"
 )
 
 // Keyring keeps the data keys that it has unwrapped, and no plaintext.
 type Keyring struct {
-	master Master
+	db     *store.DB
+	unlock Unlock
+	master atomic.Pointer[Unlocked]
+	// starved is set from when a data key was needed and the master key gave no answer, until it gives one.
+	starved atomic.Bool
+	flights singleflight.Group
 
 	mu   sync.RWMutex
 	keys map[keyName]cipher.AEAD
@@ -30,66 +31,11 @@ type Keyring struct {
 
 type keyName struct{ tenant, id string }
 
-// New makes a Keyring.
-func New(master Master) *Keyring {
-	return &Keyring{master: master, keys: map[keyName]cipher.AEAD{}}
-}
-
-// AddDataKey makes a tenant's key with the given number.
-func (k *Keyring) AddDataKey(ctx context.Context, tx *store.Tx, tenant string, number int) error {
-	key := store.DataKey{Tenant: tenant, Number: number, ID: uuid.NewString()}
-	var err error
-	if key.Wrapped, err = k.master.Encrypt(ctx, append(keyLabel(key), RandomKey()...)); err != nil {
-		return masterUnavailable(err)
-	}
-	return tx.InsertDataKey(ctx, key, time.Now().UnixMilli())
-}
-
-// keyLabel is wrapped with a key, so that it serves no other tenant or number.
-// It is not associated data, which not every KMS takes.
-func keyLabel(key store.DataKey) []byte {
-	return appendFields(nil, "sleight data key", key.Tenant, strconv.Itoa(key.Number))
-}
-
-func (k *Keyring) unwrap(ctx context.Context, key store.DataKey) (cipher.AEAD, error) {
-	name := keyName{key.Tenant, key.ID}
-	k.mu.RLock()
-	aead, ok := k.keys[name]
-	k.mu.RUnlock()
-	if ok {
-		return aead, nil
-	}
-	labelled, err := k.master.Decrypt(ctx, key.Wrapped)
-	if err != nil {
-		return nil, masterUnavailable(err)
-	}
-	defer clear(labelled)
-	material, ok := bytes.CutPrefix(labelled, keyLabel(key))
-	if !ok {
-		return nil, fmt.Errorf("data key %d of tenant %s was moved from another row", key.Number, key.Tenant)
-	}
-	if aead, err = newAEAD(material); err != nil {
-		return nil, err
-	}
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.keys[name] = aead
-	return aead, nil
-}
-
-func masterUnavailable(err error) error {
-	return problem.Caused(err, client.CodeKeyUnavailable, "the master key cannot be used right now; try again, and see the server's log if it lasts")
-}
-
-// Forget drops a tenant's unwrapped keys.
-func (k *Keyring) Forget(tenant string) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	for name := range k.keys {
-		if name.tenant == tenant {
-			delete(k.keys, name)
-		}
-	}
+// New makes a Keyring. It calls unlock when it finds that the master key has been rotated.
+func New(db *store.DB, master Unlocked, unlock Unlock) *Keyring {
+	k := &Keyring{db: db, unlock: unlock, keys: map[keyName]cipher.AEAD{}}
+	k.master.Store(&master)
+	return k
 }
 
 // Put encrypts a value under its tenant's current key, and stores it. The
@@ -99,7 +45,7 @@ func (k *Keyring) Put(ctx context.Context, tx *store.Tx, ref store.Ref, value se
 	if err != nil {
 		return err
 	}
-	aead, err := k.unwrap(ctx, key)
+	aead, err := k.unwrapLocked(ctx, key)
 	if err != nil {
 		return err
 	}
@@ -122,8 +68,38 @@ func (k *Keyring) Open(ctx context.Context, sealed store.Sealed) (secret.Value, 
 
 // OpenOwnKey decrypts a key that Sleight made for itself, and nothing that an operator stored.
 func (k *Keyring) OpenOwnKey(ctx context.Context, sealed store.Sealed) (secret.Value, error) {
-	if sealed.Purpose != store.PurposeAuditKey && sealed.Purpose != store.PurposeProxyCA {
+	if sealed.Purpose != store.PurposeAuditKey && sealed.Purpose != store.PurposeAuditAnchor && sealed.Purpose != store.PurposeProxyCA {
 		return secret.Value{}, errors.New("only the broker opens a credential")
 	}
 	return k.Open(ctx, sealed)
+}
+
+// OpenOwnKeyLocked is OpenOwnKey for a caller inside a transaction, who cannot wait long for a KMS.
+func (k *Keyring) OpenOwnKeyLocked(ctx context.Context, sealed store.Sealed) (secret.Value, error) {
+	if _, err := k.unwrapLocked(ctx, sealed.Key); err != nil {
+		return secret.Value{}, err
+	}
+	return k.OpenOwnKey(ctx, sealed)
+}
+
+// ErrDamaged is Reseal's answer for a ciphertext that its key does not open.
+var ErrDamaged = errors.New("the ciphertext is damaged")
+
+// Reseal moves a ciphertext to another data key. The transaction must have held
+// the tenant's lock since it read the ciphertext.
+func (k *Keyring) Reseal(ctx context.Context, tx *store.Tx, sealed store.Sealed, to store.DataKey) error {
+	old, err := k.unwrapLocked(ctx, sealed.Key)
+	if err != nil {
+		return err
+	}
+	next, err := k.unwrapLocked(ctx, to)
+	if err != nil {
+		return err
+	}
+	plaintext, err := open(old, sealed.Ref, sealed.Ciphertext)
+	if err != nil {
+		return ErrDamaged
+	}
+	defer clear(plaintext)
+	return tx.PutSealed(ctx, store.Sealed{Ref: sealed.Ref, Key: to, Ciphertext: seal(next, to.Number, sealed.Ref, plaintext)})
 }

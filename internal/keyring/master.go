@@ -77,7 +77,7 @@ const keyCheckText = "sleight master key check"
 
 // NewKeyCheck makes the value by which a later start knows its master key.
 func NewKeyCheck(ctx context.Context, master Master) ([]byte, error) {
-	return master.Encrypt(ctx, []byte(keyCheckText))
+	return Wrap(ctx, master, []byte(keyCheckText))
 }
 
 // VerifyKeyCheck fails unless master made the check.

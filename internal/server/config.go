@@ -25,11 +25,17 @@ type Storage struct {
 	Data string
 	// DatabaseURL is empty for SQLite in Data.
 	DatabaseURL string
-	// MasterKey is a key file's path, or empty for master.key in Data.
+	// MasterKey is a key file's path or a KMS URL, or empty for master.key in Data.
 	MasterKey string
+	// NewMasterKey is the key that a rotation moves to, and is accepted as well.
+	NewMasterKey string
 }
 
 func (s Storage) masterKey() string { return cmp.Or(s.MasterKey, datadir.MasterKey(s.Data)) }
+
+func (s Storage) newMasterKey() string {
+	return cmp.Or(s.NewMasterKey, datadir.MasterKey(s.Data)+".new")
+}
 
 // Config is what `sleight serve` takes as flags.
 type Config struct {

@@ -3,7 +3,6 @@ package server
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"os"
 	"time"
@@ -14,19 +13,24 @@ import (
 	"github.com/sleight-secrets/sleight/internal/durable"
 	"github.com/sleight-secrets/sleight/internal/keyring"
 	"github.com/sleight-secrets/sleight/internal/metrics"
+	"github.com/sleight-secrets/sleight/internal/rotation"
 	"github.com/sleight-secrets/sleight/internal/store"
 	"github.com/sleight-secrets/sleight/internal/tenancy"
 )
+
+var errNotInitialised = errors.New("the database is not initialised; check --data and --database-url, or run `sleight serve` first")
 
 // core is an open, migrated database with what everything else stands on.
 type core struct {
 	storage Storage
 	db      *store.DB
+	masters *masters
 	keys    *keyring.Keyring
 	metrics *metrics.Metrics
 	audit   *audit.Log
 	auth    *auth.Auth
 	tenancy *tenancy.Tenancy
+	rotator *rotation.Rotator
 }
 
 // openCore initialises a new database only if mayInitialise is set. Replicas
@@ -36,16 +40,18 @@ func openCore(ctx context.Context, storage Storage, logger *slog.Logger, mayInit
 	if err != nil {
 		return nil, err
 	}
-	c := &core{storage: storage, db: db, metrics: metrics.New()}
+	c := &core{storage: storage, db: db, masters: &masters{storage: storage}, metrics: metrics.New()}
 	err = db.Exclusive(ctx, func() error {
 		// The key is checked before the migration, so that a wrong one changes nothing.
-		master, err := storage.unlock(ctx, db)
-		isNew := store.Missing(err)
-		if isNew && !mayInitialise {
-			return errors.New("the database is not initialised; check --data and --database-url, or run `sleight serve` first")
-		}
-		if isNew {
-			master, err = storage.firstMaster()
+		check, err := db.KeyCheck(ctx)
+		master, isNew := keyring.Unlocked{Check: check}, store.Missing(err)
+		switch {
+		case isNew && !mayInitialise:
+			return errNotInitialised
+		case isNew:
+			master, err = c.masters.first(ctx)
+		case err == nil:
+			master.Master, err = c.masters.unlock(ctx, check)
 		}
 		if err != nil {
 			return err
@@ -53,13 +59,14 @@ func openCore(ctx context.Context, storage Storage, logger *slog.Logger, mayInit
 		if err := db.Migrate(ctx); err != nil {
 			return err
 		}
-		c.keys = keyring.New(master)
+		c.keys = keyring.New(db, master, c.masters.unlock)
 		c.audit = audit.Start(db, c.keys, c.metrics, logger)
 		c.auth, c.tenancy = auth.New(db, c.audit), tenancy.New(db, c.keys, c.audit)
+		c.rotator = rotation.New(db, c.keys, c.audit)
 		if !isNew {
 			return nil
 		}
-		return c.initialise(ctx, master, logger)
+		return c.initialise(ctx, master.Check, logger)
 	})
 	if err != nil {
 		return nil, errors.Join(err, c.close())
@@ -67,20 +74,20 @@ func openCore(ctx context.Context, storage Storage, logger *slog.Logger, mayInit
 	return c, nil
 }
 
-func (c *core) initialise(ctx context.Context, master keyring.Master, logger *slog.Logger) error {
-	check, err := keyring.NewKeyCheck(ctx, master)
-	if err != nil {
-		return fmt.Errorf("use the master key: %w", err)
-	}
+func (c *core) initialise(ctx context.Context, check []byte, logger *slog.Logger) error {
 	// The folder may have been made by hand, and is about to hold the owner's token.
 	if info, err := os.Stat(c.storage.Data); err == nil && info.Mode()&os.ModeSticky == 0 && os.Chmod(c.storage.Data, 0o700) != nil {
 		logger.Warn("the data folder's mode could not be set to 0700", "path", c.storage.Data)
+	}
+	populate, err := c.tenancy.Initialise(ctx)
+	if err != nil {
+		return err
 	}
 	err = c.db.Write(ctx, func(tx *store.Tx) error {
 		if err := tx.InsertInstance(ctx, check, time.Now().UnixMilli()); err != nil {
 			return err
 		}
-		if err := c.tenancy.Initialise(ctx, tx); err != nil {
+		if err := populate(tx); err != nil {
 			return err
 		}
 		return c.issueOwnerToken(ctx, tx)
@@ -104,14 +111,14 @@ func (c *core) close() error {
 	if c.audit != nil {
 		c.audit.Close()
 	}
-	return c.db.Close()
+	return errors.Join(c.db.Close(), c.masters.close())
 }
 
 // ReissueOwnerToken ends the owner's token, and writes a new one to the data
 // folder. It needs the master key, and works while a server is running.
 func ReissueOwnerToken(ctx context.Context, storage Storage, logger *slog.Logger) error {
-	if _, err := os.Stat(datadir.Database(storage.Data)); storage.DatabaseURL == "" && err != nil {
-		return fmt.Errorf("%s holds no database; check --data", storage.Data)
+	if err := storage.checkExists(); err != nil {
+		return err
 	}
 	if err := os.MkdirAll(storage.Data, 0o700); err != nil {
 		return err

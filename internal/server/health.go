@@ -16,7 +16,7 @@ func serveHealth(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString
 func (c *core) serveReadiness(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithTimeout(r.Context(), readinessTimeout)
 	defer cancel()
-	if _, err := c.db.KeyCheck(ctx); err != nil {
+	if err := c.keys.Ready(ctx); err != nil {
 		problem.Write(w, err)
 		return
 	}

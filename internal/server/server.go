@@ -85,8 +85,11 @@ func (s *Server) startServices(ctx context.Context) (*api.API, error) {
 		return nil, err
 	}
 	c := s.core
-	s.closers = append(s.closers, c.close)
-	hidden := slices.DeleteFunc([]string{config.Data, config.masterKey(), config.TLSKey}, func(path string) bool { return path == "" })
+	s.closers = append(s.closers, c.close, s.startUpkeep())
+	if err := c.masters.checkNew(ctx); err != nil {
+		return nil, err
+	}
+	hidden := slices.DeleteFunc([]string{config.Data, config.masterKey(), config.NewMasterKey, config.TLSKey}, func(path string) bool { return path == "" })
 	box, err := sandbox.New(ctx, sandbox.Config{
 		ReadOnly: config.SandboxPaths, Hidden: hidden, ExtraRoots: extraRoots, Memory: int64(config.SandboxMemoryMiB) << 20, Unsafe: config.UnsafeNoSandbox,
 	})
@@ -106,7 +109,7 @@ func (s *Server) startServices(ctx context.Context) (*api.API, error) {
 		PrivatePaths: existing(hidden),
 		Auth:         c.auth, Audit: c.audit, Tenancy: c.tenancy, Broker: calls, Logger: config.Logger,
 		Vault: vault.New(c.db, c.keys, c.audit), Catalog: catalog.New(c.db, c.keys, c.audit, toolKinds),
-		Authority: authority.New(c.db, c.keys, time.Now),
+		Authority: authority.New(c.db, c.keys, time.Now), Rotator: c.rotator,
 	}, nil
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -12,7 +11,6 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/sleight-secrets/sleight/internal/datadir"
-	"github.com/sleight-secrets/sleight/internal/keyring"
 	"github.com/sleight-secrets/sleight/internal/store"
 )
 
@@ -47,33 +45,10 @@ func (s Storage) open(ctx context.Context) (*store.DB, error) {
 	}
 }
 
-// unlock opens the master key of an initialised database, and proves it right.
-// It changes nothing, and fails with store.ErrNotFound on a new database.
-func (s Storage) unlock(ctx context.Context, db *store.DB) (keyring.Master, error) {
-	check, err := db.KeyCheck(ctx)
-	if err != nil {
-		return nil, err
+// checkExists is for a command that must not create a database.
+func (s Storage) checkExists() error {
+	if _, err := os.Stat(datadir.Database(s.Data)); s.DatabaseURL == "" && err != nil {
+		return fmt.Errorf("%s holds no database; check --data", s.Data)
 	}
-	master, err := keyring.ReadKeyFile(s.masterKey())
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("the database is initialised, but its master key %s is missing; put the file back, or point --master-key at it. Nothing was changed", s.masterKey())
-	} else if err != nil {
-		return nil, err
-	}
-	if err := keyring.VerifyKeyCheck(ctx, master, check); err != nil {
-		return nil, fmt.Errorf("%s: %w; point --master-key at the right one. Nothing was changed", s.masterKey(), err)
-	}
-	return master, nil
-}
-
-// firstMaster is the master key of a new database: the one that is there, or else a new one.
-func (s Storage) firstMaster() (keyring.Master, error) {
-	master, err := keyring.ReadKeyFile(s.masterKey())
-	if !errors.Is(err, fs.ErrNotExist) {
-		return master, err
-	}
-	if err := keyring.CreateKeyFile(s.masterKey()); err != nil {
-		return nil, fmt.Errorf("create the master key: %w", err)
-	}
-	return keyring.ReadKeyFile(s.masterKey())
+	return nil
 }

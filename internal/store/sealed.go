@@ -23,6 +23,7 @@ const (
 	PurposeIntegration  Purpose = "integration"   // the integration's id, the field of its auth
 	PurposeIssuedTokens Purpose = "issued-tokens" // the integration's id
 	PurposeAuditKey     Purpose = "audit-key"     // the chain's id
+	PurposeAuditAnchor  Purpose = "audit-anchor"  // the chain's id
 	PurposeProxyCA      Purpose = "proxy-ca"      // neither: a tenant has one
 )
 
@@ -39,18 +40,6 @@ type Sealed struct {
 	Ref
 	Key        DataKey
 	Ciphertext []byte
-}
-
-// CurrentDataKey is the key that new ciphertext is made with.
-func (r Reader) CurrentDataKey(ctx context.Context, tenant string) (DataKey, error) {
-	scan := func(rows *sql.Rows, k *DataKey) error { return rows.Scan(&k.Tenant, &k.Number, &k.ID, &k.Wrapped) }
-	return one(ctx, r, scan, `SELECT tenant, number, id, wrapped FROM data_keys WHERE tenant = $1 ORDER BY number DESC LIMIT 1`, tenant)
-}
-
-// InsertDataKey adds a key.
-func (tx *Tx) InsertDataKey(ctx context.Context, key DataKey, now int64) error {
-	return tx.run(ctx, `INSERT INTO data_keys (tenant, number, id, wrapped, created_at) VALUES ($1, $2, $3, $4, $5)`,
-		key.Tenant, key.Number, key.ID, key.Wrapped, now)
 }
 
 const (

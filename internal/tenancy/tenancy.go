@@ -2,6 +2,7 @@
 package tenancy
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -27,23 +28,33 @@ func New(db *store.DB, keys *keyring.Keyring, log *audit.Log) *Tenancy {
 	return &Tenancy{db: db, keys: keys, log: log}
 }
 
-// Initialise makes what a new database starts with: the instance's own chain, and the default tenant.
-func (t *Tenancy) Initialise(ctx context.Context, tx *store.Tx) error {
-	for _, id := range []string{access.Instance, client.DefaultTenant} {
-		if err := t.insert(ctx, tx, access.System(id), client.Tenant{ID: id, CreatedAt: time.Now().UnixMilli()}); err != nil {
-			return err
+// Initialise makes the keys that a new database starts with. Its result stores
+// them with the instance's own chain and the default tenant.
+func (t *Tenancy) Initialise(ctx context.Context) (populate func(*store.Tx) error, err error) {
+	ids := []string{access.Instance, client.DefaultTenant}
+	keys := make([]keyring.NewKey, len(ids))
+	for i, id := range ids {
+		if keys[i], err = t.keys.NewDataKey(ctx, id, 1); err != nil {
+			return nil, err
 		}
 	}
-	return nil
+	return func(tx *store.Tx) error {
+		for i, id := range ids {
+			if err := t.insert(ctx, tx, access.System(id), client.Tenant{ID: id, CreatedAt: time.Now().UnixMilli()}, keys[i]); err != nil {
+				return err
+			}
+		}
+		return nil
+	}, nil
 }
 
-func (t *Tenancy) insert(ctx context.Context, tx *store.Tx, caller access.Caller, tenant client.Tenant) error {
+func (t *Tenancy) insert(ctx context.Context, tx *store.Tx, caller access.Caller, tenant client.Tenant, key keyring.NewKey) error {
 	if added, err := tx.InsertTenant(ctx, tenant); err != nil {
 		return err
 	} else if !added {
 		return problem.New(client.CodeConflict, "the tenant %s already exists; choose another id", tenant.ID)
 	}
-	if err := t.keys.AddDataKey(ctx, tx, tenant.ID, 1); err != nil {
+	if err := key.Insert(ctx, tx); err != nil {
 		return err
 	}
 	if err := t.log.StartChain(ctx, tx, tenant.ID); err != nil {
@@ -56,13 +67,17 @@ func (t *Tenancy) insert(ctx context.Context, tx *store.Tx, caller access.Caller
 func (t *Tenancy) Create(ctx context.Context, caller access.Caller, id string) (client.Tenant, error) {
 	tenant := client.Tenant{ID: id}
 	caller.Tenant = access.Instance
-	err := t.log.Change(ctx, caller, access.Own(), func(ctx context.Context, change *audit.Change) error {
-		if err := rule.ID("id", id); err != nil {
-			return err
-		}
+	if err := cmp.Or(caller.Require(access.Own()), rule.ID("id", id)); err != nil {
+		return tenant, err
+	}
+	key, err := t.keys.NewDataKey(ctx, id, 1)
+	if err != nil {
+		return tenant, err
+	}
+	err = t.log.Change(ctx, caller, access.Own(), func(ctx context.Context, change *audit.Change) error {
 		tenant.CreatedAt = change.Now
 		change.Record(client.Event{Action: "tenant.create", Target: id})
-		return t.insert(ctx, change.Tx, caller, tenant)
+		return t.insert(ctx, change.Tx, caller, tenant, key)
 	})
 	return tenant, err
 }

@@ -1,0 +1,38 @@
+package server
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+const (
+	// keyUpkeepInterval is how soon a server learns of another's keys, and takes up an abandoned rotation.
+	keyUpkeepInterval = 30 * time.Second
+)
+
+// startUpkeep starts the work that no request asks for. Every replica does all of it.
+func (s *Server) startUpkeep() (stop func() error) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	repeat := func(interval time.Duration, failure string, work func(context.Context) error) {
+		running.Go(func() {
+			for ctx.Err() == nil {
+				if err := work(ctx); err != nil && ctx.Err() == nil {
+					s.config.Logger.Error(failure, "error", err)
+				}
+				select {
+				case <-time.After(interval):
+				case <-ctx.Done():
+				}
+			}
+		})
+	}
+	repeat(keyUpkeepInterval, "the data keys could not be loaded", s.core.keys.Sync)
+	repeat(keyUpkeepInterval, "a data key's rotation could not be finished", s.core.rotator.Resume)
+	return func() error {
+		cancel()
+		running.Wait()
+		return nil
+	}
+}
