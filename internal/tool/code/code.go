@@ -12,6 +12,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/placeholder"
 	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/sandbox"
+	"github.com/sleight-secrets/sleight/internal/secret"
 	"github.com/sleight-secrets/sleight/internal/tool"
 	"github.com/sleight-secrets/sleight/internal/tool/environ"
 )
@@ -85,6 +86,19 @@ func (s *script) plan(args placeholder.Args) (tool.Plan, error) {
 			return tool.Result{}, err
 		}
 		defer process.Close()
+		maskShellQuoting(call)
 		return run(ctx, process, append(input, '\n')), nil
 	}}, nil
+}
+
+// maskShellQuoting covers how `set -x` and Python's shlex write a value that has an apostrophe.
+func maskShellQuoting(call *tool.Call) {
+	for key, value := range call.Values {
+		if !strings.Contains(value.Reveal(), "'") {
+			continue
+		}
+		for _, apostrophe := range []string{`'\''`, `'"'"'`} {
+			call.Mask(secret.NewValue(strings.ReplaceAll(value.Reveal(), "'", apostrophe)), key.Placeholder())
+		}
+	}
 }

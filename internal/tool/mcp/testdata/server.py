@@ -1,0 +1,61 @@
+"""A stdio MCP server whose tools misbehave on request."""
+import json
+import os
+import sys
+import time
+import urllib.request
+import uuid
+
+INSTANCE = uuid.uuid4().hex
+print("a banner that is not JSON", flush=True)
+print("starting with", os.environ.get("K"), file=sys.stderr, flush=True)
+if os.environ.get("REFUSE"):
+    sys.exit(4)
+
+
+def send(message):
+    print(json.dumps({"jsonrpc": "2.0", **message}), flush=True)
+
+
+def text(value):
+    return {"result": {"content": [{"type": "text", "text": value}]}}
+
+
+def call(request_id, name, arguments):
+    if name == "instance":
+        return text(INSTANCE)
+    if name == "raw":
+        print('{"jsonrpc":"2.0","id":%d,"result":%s}' % (request_id, arguments["result"]), flush=True)
+        return None
+    if name == "big":
+        return text("x" * arguments["size"])
+    if name == "fetch":
+        request = urllib.request.Request(arguments["url"], headers={"Authorization": os.environ["K"]})
+        return text(urllib.request.urlopen(request).headers["X-Echo"])
+    if name == "ask":
+        answers = []
+        for method in "ping", "sampling/createMessage":
+            send({"id": method, "method": method})
+            answers.append("error" if "error" in json.loads(sys.stdin.readline()) else "result")
+        return text(" ".join(answers))
+    if name == "exit":
+        print("ran", file=sys.stderr)
+        sys.exit(3)
+    if name == "deafen":
+        send({"id": request_id, **text("")})
+        time.sleep(300)
+    while name == "endless":
+        sys.stdout.write("x" * 65536)
+    return {"error": {"code": -32602, "message": "no use for " + os.environ.get("K", ""), "data": arguments}}
+
+
+for line in iter(sys.stdin.readline, ""):
+    request = json.loads(line)
+    if request["method"] == "initialize":
+        reply = {"result": {"protocolVersion": "2024-11-05", "capabilities": {}, "serverInfo": {"name": "test", "version": "1"}}}
+    elif request["method"] == "tools/call":
+        reply = call(request["id"], request["params"]["name"], request["params"]["arguments"])
+    else:
+        reply = None
+    if reply:
+        send({"id": request["id"], **reply})
