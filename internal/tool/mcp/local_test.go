@@ -99,6 +99,9 @@ func TestLocalFailures(t *testing.T) {
 	spec.Env["REFUSE"] = "1"
 	w.define(spec, "instance")
 	w.fails("instance", "", "server_exited", `"exitCode":4`)
+	w.define(client.MCPTool{Command: []string{"sleep", "300"}}, "mute")
+	w.hurry("mute", 1)
+	w.fails("mute", "", "timeout")
 	w.define(client.MCPTool{Command: []string{"absent"}}, "instance")
 	_, err := w.agent.Call(t.Context(), "instance", client.Call{})
 	contains(t, st.WantProblem(t, err, client.CodeToolUnavailable).Detail, "--sandbox-path")

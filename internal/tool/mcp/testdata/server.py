@@ -1,4 +1,5 @@
 """A stdio MCP server whose tools misbehave on request."""
+import hashlib
 import json
 import os
 import sys
@@ -13,17 +14,23 @@ if os.environ.get("REFUSE"):
     sys.exit(4)
 
 
-def send(message):
+def send(message: dict) -> None:
     print(json.dumps({"jsonrpc": "2.0", **message}), flush=True)
 
 
-def text(value):
+def text(value: str) -> dict:
     return {"result": {"content": [{"type": "text", "text": value}]}}
 
 
-def call(request_id, name, arguments):
+def call(request_id: int, name: str, arguments: dict) -> "dict | None":
     if name == "instance":
         return text(INSTANCE)
+    if name == "check" and hashlib.sha256(os.environb[b"K"]).hexdigest() == os.environ["WANT"]:
+        return text("the expected value")
+    if name == "echo":
+        return text(os.environ["K"])
+    if name == "hang":
+        time.sleep(300)
     if name == "raw":
         print('{"jsonrpc":"2.0","id":%d,"result":%s}' % (request_id, arguments["result"]), flush=True)
         return None
