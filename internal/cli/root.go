@@ -37,6 +37,7 @@ func newRootCommand() *cobra.Command {
 		newCallCommand(),
 		newFooterCommand(),
 		newMCPCommand(),
+		newRunCommand(),
 		newAuditCommand(),
 		newTokenCommand(),
 		newTenantCommand(),

@@ -147,7 +147,9 @@ func (k *keptToken) renew(ctx context.Context) {
 	case err == nil:
 		k.renewed = asked
 	case hasCode(err, client.CodeConflict):
-		k.lapsed.Do(func() { k.session.warn("the agent's token expired before it could be renewed; a longer --ttl outlasts sleep and outages") })
+		k.lapsed.Do(func() {
+			k.session.warn("the agent's token expired before it could be renewed; a longer --ttl outlasts sleep and outages")
+		})
 	case isGone(err):
 		k.renewed = time.Time{}
 		k.session.warn(fmt.Sprintf("the agent's token can no longer be renewed: %v", err))
