@@ -83,6 +83,9 @@ var roleRows = map[string]roleRow{
 	"DELETE /integrations/{integration}": {roles: admins},
 	"POST /catalog:apply":                {roles: admins, body: `{"agents":[{"id":"more"}]}`},
 
+	"POST /agents/{agent}:explain": {roles: readers, body: `{"key":"KEY"}`},
+	"POST /dashboard-links":        {roles: readers},
+
 	"GET /audit":         {roles: readers},
 	"POST /audit:verify": {roles: readers},
 

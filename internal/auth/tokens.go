@@ -195,3 +195,15 @@ func (a *Auth) changeToken(ctx context.Context, caller access.Caller, id string,
 		return fn(ctx, change, row)
 	})
 }
+
+// Get describes one of a tenant's tokens.
+func (a *Auth) Get(ctx context.Context, caller access.Caller, id string) (client.Token, error) {
+	if err := caller.Require(access.View()); err != nil {
+		return client.Token{}, err
+	}
+	row, err := a.db.Token(ctx, caller.Tenant, id)
+	if store.Missing(err) {
+		err = problem.New(client.CodeNotFound, "there is no such token; list their ids with `sleight token list`")
+	}
+	return row.Token, err
+}

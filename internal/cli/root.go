@@ -38,6 +38,8 @@ func newRootCommand() *cobra.Command {
 		newFooterCommand(),
 		newMCPCommand(),
 		newRunCommand(),
+		newExplainCommand(),
+		newDashboardCommand(),
 		newAuditCommand(),
 		newTokenCommand(),
 		newTenantCommand(),

@@ -52,3 +52,6 @@ type Renewal struct {
 	// Outdated is set if the tenant has changed since the call read its credentials.
 	Outdated bool
 }
+
+// Names reports whether a template, or the request for an access token, names a secret.
+func (t *Templates) Names(key secret.Key) bool { return slices.Contains(t.withIssuerKeys(), key) }

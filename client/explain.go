@@ -1,0 +1,45 @@
+package client
+
+import (
+	"context"
+	"net/http"
+)
+
+// Question asks whether a secret would resolve for an agent.
+type Question struct {
+	Key string `json:"key"`
+	// Step is empty for a call outside any step.
+	Step string `json:"step,omitempty"`
+	// URL is a destination that the agent picks, as through the proxy. Without it, no destination is checked.
+	URL string `json:"url,omitempty"`
+	// Fixed says that an operator wrote URL into a tool, and the agent did not pick it.
+	Fixed bool `json:"fixed,omitzero"`
+	// Placement is checked if it is set. With a URL it defaults to header, or to template if Fixed.
+	Placement Placement `json:"placement,omitempty"`
+}
+
+// Explanation answers a Question.
+type Explanation struct {
+	Resolves bool `json:"resolves"`
+	// Reason and Fix are those of the first check that fails.
+	Reason string  `json:"reason,omitempty"`
+	Fix    string  `json:"fix,omitempty"`
+	Checks []Check `json:"checks"`
+}
+
+// Check is one rule, applied to a Question.
+type Check struct {
+	// Rule is secret, grant, step, hosts, placement or egress.
+	Rule   string `json:"rule"`
+	Passed bool   `json:"passed"`
+	Detail string `json:"detail"`
+	// Reason is what the audit event of the refused call would say.
+	Reason string `json:"reason,omitempty"`
+	// Fix is a command for a POSIX shell that makes the check pass.
+	Fix string `json:"fix,omitempty"`
+}
+
+// Explain says whether a secret would resolve, and if not, why. It makes no call and decrypts nothing.
+func (c *Client) Explain(ctx context.Context, agent string, question Question) (Explanation, error) {
+	return do[Explanation](ctx, c, http.MethodPost, c.path("agents", agent)+":explain", question)
+}
