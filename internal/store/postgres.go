@@ -6,6 +6,9 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -16,7 +19,7 @@ import (
 const (
 	postgresReaders = 8
 	postgresWriters = 4
-	startLockID     = 0x736c6569676874 // "sleight"
+	stampTimeout    = 2 * time.Second
 )
 
 // postgresBegin sets nothing on the session, so it works behind PgBouncer in
@@ -26,10 +29,11 @@ const postgresBegin = `BEGIN ISOLATION LEVEL READ COMMITTED;
 	SET LOCAL idle_in_transaction_session_timeout = '10s';
 	SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`
 
-// postgresEngine has two pools, so that stuck writers leave the readers their connections.
+// postgresEngine has three pools, so that neither stuck writers nor long reads hold up a call.
 type postgresEngine struct {
-	readers, writers *sql.DB
-	stamps           stampReader
+	stamper, readers, writers *sql.DB
+	stamps                    stampReader
+	evicting                  sync.Mutex
 }
 
 // OpenPostgres connects to the database at a postgres:// URL.
@@ -44,6 +48,10 @@ func OpenPostgres(ctx context.Context, databaseURL string) (*DB, error) {
 	if config.ConnectTimeout == 0 {
 		config.ConnectTimeout = 5 * time.Second
 	}
+	if config.ValidateConnect == nil {
+		// Of several hosts in the URL, this picks the primary.
+		config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	}
 	open := func(size int) *sql.DB {
 		pool := stdlib.OpenDB(*config)
 		pool.SetMaxOpenConns(size)
@@ -51,28 +59,30 @@ func OpenPostgres(ctx context.Context, databaseURL string) (*DB, error) {
 		pool.SetConnMaxIdleTime(5 * time.Minute)
 		return pool
 	}
-	e := &postgresEngine{readers: open(postgresReaders), writers: open(postgresWriters)}
-	e.stamps.reader = Reader{q: e.readers, postgres: true}
-	if err := e.readers.PingContext(ctx); err != nil {
+	e := &postgresEngine{stamper: open(1), readers: open(postgresReaders), writers: open(postgresWriters)}
+	e.stamps.fetch = e.fetchStamps
+	if err := e.readers.PingContext(ctx); isReadOnly(err) {
+		return nil, errors.Join(unavailable(err), e.close())
+	} else if err != nil {
 		return nil, errors.Join(fmt.Errorf("connect to PostgreSQL: %w", err), e.close())
 	}
-	return &DB{Reader: e.stamps.reader, engine: e}, nil
+	return &DB{Reader: Reader{q: e.readers, postgres: true}, engine: e}, nil
 }
 
-func (e *postgresEngine) begin(ctx context.Context) (querier, func(bool) error, error) {
+func (e *postgresEngine) begin(ctx context.Context) (querier, ender, error) {
 	beginCtx, cancel := context.WithTimeout(ctx, lockTimeout)
 	defer cancel()
 	conn, err := e.writers.Conn(beginCtx)
 	if err != nil {
 		return nil, nil, err
 	}
-	end := func(commit bool) error {
+	end := func(commit bool, _ []string) error {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), readTimeout)
 		defer cancel()
 		return endPostgres(ctx, conn, commit)
 	}
 	if _, err := conn.ExecContext(beginCtx, postgresBegin); err != nil {
-		_ = end(false) // the first error is the cause
+		_ = end(false, nil) // the first error is the cause
 		return nil, nil, err
 	}
 	return conn, end, nil
@@ -101,33 +111,56 @@ func (e *postgresEngine) stamp(ctx context.Context, tenant string) (Stamp, error
 	return e.stamps.read(ctx, tenant)
 }
 
-func (e *postgresEngine) touched(string) {}
+// stampQuery also asks whether the server is a standby, whose stamps may be behind.
+// It asks each time, since a pooler can change servers under an open connection.
+const stampQuery = `SELECT wanted, coalesce(stamp, 0), current_setting('transaction_read_only') = 'on'
+	FROM unnest($1::text[]) AS wanted LEFT JOIN tenants ON id = wanted`
 
-// exclusive polls, because behind a pooler a waiting replica would hold a
-// server connection that the working one needs.
-func (e *postgresEngine) exclusive(ctx context.Context, fn func() error) error {
-	for {
-		tx, err := e.writers.BeginTx(ctx, nil)
-		if err != nil {
-			return unavailable(err)
-		}
-		var locked bool
-		if err = tx.QueryRowContext(ctx, "SELECT pg_try_advisory_xact_lock($1)", int64(startLockID)).Scan(&locked); locked {
-			err = fn()
-		}
-		_ = tx.Rollback() // it wrote nothing, and a lost connection frees the lock too
-		if locked || err != nil {
-			return err
-		}
-		time.Sleep(50 * time.Millisecond)
+func (e *postgresEngine) fetchStamps(stamps map[string]Stamp) error {
+	ctx, cancel := context.WithTimeout(context.Background(), stampTimeout)
+	defer cancel()
+	scan := func(rows *sql.Rows, readOnly *bool) error {
+		var tenant string
+		var stamp Stamp
+		err := rows.Scan(&tenant, &stamp, readOnly)
+		stamps[tenant] = stamp
+		return err
+	}
+	readOnly, err := one(ctx, Reader{q: e.stamper, postgres: true}, scan, stampQuery, slices.Collect(maps.Keys(stamps)))
+	if readOnly {
+		err = unavailable(pgconn.ErrReadOnlyConnection)
+	}
+	if err != nil {
+		e.dropIdle()
+	}
+	return err
+}
+
+// dropIdle makes the next queries connect anew, as the open connections may be dead or lead to a former primary.
+func (e *postgresEngine) dropIdle() {
+	for _, pool := range []*sql.DB{e.stamper, e.readers, e.writers} {
+		pool.SetMaxIdleConns(0)
+		pool.SetMaxIdleConns(pool.Stats().MaxOpenConnections)
 	}
 }
 
 func (e *postgresEngine) migrator() *sql.DB { return e.writers }
 
-func (e *postgresEngine) close() error { return errors.Join(e.readers.Close(), e.writers.Close()) }
+func (e *postgresEngine) close() error {
+	return errors.Join(e.stamper.Close(), e.readers.Close(), e.writers.Close())
+}
 
-func isPostgresFull(err error) bool {
-	pgErr, ok := errors.AsType[*pgconn.PgError](err)
-	return ok && pgErr.Code == "53100"
+func postgresCode(err error) string {
+	if pgErr, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return pgErr.Code
+	}
+	return ""
+}
+
+func isPostgresFull(err error) bool { return postgresCode(err) == "53100" }
+
+func isLockTimeout(err error) bool { return postgresCode(err) == "55P03" }
+
+func isReadOnly(err error) bool {
+	return errors.Is(err, pgconn.ErrReadOnlyConnection) || postgresCode(err) == "25006"
 }

@@ -70,7 +70,7 @@ func openSQLitePool(path string, pragmas ...string) (*sql.DB, error) {
 	return sql.Open("sqlite", file.String())
 }
 
-func (e *sqliteEngine) begin(ctx context.Context) (querier, func(bool) error, error) {
+func (e *sqliteEngine) begin(ctx context.Context) (querier, ender, error) {
 	ctx, cancel := context.WithTimeout(ctx, lockTimeout)
 	defer cancel()
 	var writer *statements
@@ -90,13 +90,17 @@ func (e *sqliteEngine) begin(ctx context.Context) (querier, func(bool) error, er
 		}
 		time.Sleep(time.Millisecond)
 	}
-	return writer, func(commit bool) (err error) {
+	return writer, func(commit bool, touched []string) (err error) {
 		if commit {
 			_, err = writer.ExecContext(ctx, "COMMIT")
 		}
 		if !commit || err != nil {
 			// This fails if SQLite has already rolled back, as it does on a full disk.
 			_, _ = writer.ExecContext(ctx, "ROLLBACK")
+		}
+		// Before the next writer, who may find the change made and answer for it.
+		for _, tenant := range touched {
+			e.slot(tenant).Add(1)
 		}
 		e.writer <- writer
 		return err
@@ -110,8 +114,6 @@ func (e *sqliteEngine) slot(tenant string) *atomic.Int64 {
 func (e *sqliteEngine) stamp(_ context.Context, tenant string) (Stamp, error) {
 	return Stamp(e.slot(tenant).Load()), nil
 }
-
-func (e *sqliteEngine) touched(tenant string) { e.slot(tenant).Add(1) }
 
 func (e *sqliteEngine) exclusive(_ context.Context, fn func() error) error { return fn() }
 

@@ -2,12 +2,8 @@ package store
 
 import (
 	"context"
-	"database/sql"
-	"maps"
 	"math/rand/v2"
-	"slices"
 	"sync"
-	"time"
 )
 
 // Stamp changes whenever something changes that a call may depend on. What was
@@ -27,12 +23,10 @@ func (tx *Tx) Touch(ctx context.Context, tenant string) error {
 	return tx.run(ctx, `UPDATE tenants SET stamp = $1 WHERE id = $2`, rand.Int64(), tenant)
 }
 
-const stampTimeout = 2 * time.Second
-
 // stampReader lets concurrent calls share a query. A call only ever joins a
 // round that has not been sent yet, so its answer is newer than its start.
 type stampReader struct {
-	reader Reader
+	fetch func(map[string]Stamp) error
 
 	mu      sync.Mutex
 	next    *stampRound
@@ -78,17 +72,4 @@ func (s *stampReader) run() {
 		round.err = s.fetch(round.stamps)
 		close(round.done)
 	}
-}
-
-func (s *stampReader) fetch(stamps map[string]Stamp) error {
-	ctx, cancel := context.WithTimeout(context.Background(), stampTimeout)
-	defer cancel()
-	scan := func(rows *sql.Rows, tenant *string) error {
-		var stamp Stamp
-		err := rows.Scan(tenant, &stamp)
-		stamps[*tenant] = stamp
-		return err
-	}
-	_, err := all(ctx, s.reader, scan, `SELECT id, stamp FROM tenants WHERE id = ANY($1)`, slices.Collect(maps.Keys(stamps)))
-	return err
 }

@@ -23,6 +23,7 @@ func Missing(err error) bool { return errors.Is(err, ErrNotFound) }
 const (
 	// lockTimeout bounds the wait for other writers, so that a refusal comes within 5 s.
 	lockTimeout = 3500 * time.Millisecond
+	// readTimeout ends the wait on a cut link, which would last until TCP gives up.
 	readTimeout = 10 * time.Second
 )
 
@@ -35,15 +36,16 @@ type DB struct {
 // engine is what differs between SQLite and PostgreSQL.
 type engine interface {
 	// begin starts a write transaction. Its end must be called exactly once.
-	begin(ctx context.Context) (q querier, end func(commit bool) error, err error)
+	begin(ctx context.Context) (querier, ender, error)
 	stamp(ctx context.Context, tenant string) (Stamp, error)
-	// touched is told of each tenant whose transaction has ended.
-	touched(tenant string)
 	exclusive(ctx context.Context, fn func() error) error
 	// migrator is a pool that can write.
 	migrator() *sql.DB
 	close() error
 }
+
+// ender ends a transaction that has given the touched tenants new stamps.
+type ender func(commit bool, touched []string) error
 
 type querier interface {
 	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
@@ -74,11 +76,11 @@ func (db *DB) Write(ctx context.Context, fn func(*Tx) error) (err error) {
 	tx := &Tx{Reader: Reader{q: q, postgres: db.postgres}}
 	commit := false
 	defer func() {
-		if endErr := end(commit); commit && endErr != nil {
+		if endErr := end(commit, tx.touched); commit && endErr != nil {
 			err = unavailable(endErr)
 		}
-		for _, tenant := range tx.touched {
-			db.engine.touched(tenant)
+		if e, ok := db.engine.(*postgresEngine); ok && isLockTimeout(err) {
+			go e.evictStalled()
 		}
 	}()
 	err = fn(tx)
@@ -95,12 +97,21 @@ func unavailable(err error) error {
 	detail := "the database cannot be reached, is locked or has failed; try again, and see the server's log if it lasts"
 	if isSQLiteFull(err) || isPostgresFull(err) {
 		detail = "the database's disk is full; free some space and try again"
+	} else if isReadOnly(err) {
+		detail = "the database is a standby or read-only, so it may be behind; point --database-url at the primary"
 	}
 	return problem.Caused(err, client.CodeStoreUnavailable, detail)
 }
 
 // exec returns the number of rows that changed.
 func (tx *Tx) exec(ctx context.Context, query string, args ...any) (int64, error) {
+	ctx, cancel := tx.bounded(ctx)
+	defer cancel()
+	return tx.execLong(ctx, query, args...)
+}
+
+// execLong is exec for a statement whose time grows with the data.
+func (tx *Tx) execLong(ctx context.Context, query string, args ...any) (int64, error) {
 	result, err := tx.q.ExecContext(ctx, query, args...)
 	if err != nil {
 		return 0, unavailable(err)
@@ -113,16 +124,19 @@ func (tx *Tx) run(ctx context.Context, query string, args ...any) error {
 	return err
 }
 
+func (r Reader) bounded(ctx context.Context) (context.Context, context.CancelFunc) {
+	if !r.postgres {
+		return ctx, func() {}
+	}
+	return context.WithTimeout(ctx, readTimeout)
+}
+
 // scanner reads one row.
 type scanner[T any] func(*sql.Rows, *T) error
 
 func all[T any](ctx context.Context, r Reader, scan scanner[T], query string, args ...any) ([]T, error) {
-	if r.postgres {
-		// A cut link would otherwise hang until TCP gives up.
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, readTimeout)
-		defer cancel()
-	}
+	ctx, cancel := r.bounded(ctx)
+	defer cancel()
 	rows, err := r.q.QueryContext(ctx, query, args...)
 	if err != nil {
 		return nil, unavailable(err)

@@ -56,7 +56,7 @@ func (tx *Tx) DeleteTenant(ctx context.Context, id string) error {
 		`DELETE FROM audit_terms WHERE tenant = $1`,
 		`DELETE FROM tenants WHERE id = $1`,
 	} {
-		if err := tx.run(ctx, statement, id); err != nil {
+		if _, err := tx.execLong(ctx, statement, id); err != nil {
 			return err
 		}
 	}
