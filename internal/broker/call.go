@@ -5,12 +5,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"runtime/debug"
 	"slices"
 	"time"
 
 	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/access"
+	"github.com/sleight-secrets/sleight/internal/crash"
 	"github.com/sleight-secrets/sleight/internal/placeholder"
 	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/rule"
@@ -166,9 +166,8 @@ func (p *pass) run(ctx context.Context, plan tool.Plan) (result tool.Result, err
 	call.Network, call.Lease = network, p.leaser(call.URL)
 
 	defer func() {
-		// What was thrown may hold a value, so only its type and the stack are logged.
 		if thrown := recover(); thrown != nil {
-			p.broker.parts.Logger.Error("a tool panicked", "requestId", p.caller.RequestID, "type", fmt.Sprintf("%T", thrown), "stack", string(debug.Stack()))
+			p.broker.parts.Logger.Error("a tool panicked", "requestId", p.caller.RequestID, "error", crash.Describe(thrown))
 			err = tool.Fail("internal", "the tool failed inside the server; its log has the cause")
 		}
 	}()

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/crash"
 )
 
 // Main runs the command line in os.Args and returns the exit status.
@@ -25,6 +26,13 @@ func newRootCommand() *cobra.Command {
 	root := group("sleight", "A secrets broker: agents call APIs with secrets that they never see")
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(flagError)
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		// Not for every command: what `sleight run` starts would inherit the limit.
+		if cmd.Flag("master-key") == nil {
+			return nil
+		}
+		return crash.ForbidDumps()
+	}
 	addConnectionFlags(root.PersistentFlags())
 	root.PersistentFlags().Bool("json", false, "print JSON, for scripts")
 	root.AddCommand(

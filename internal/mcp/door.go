@@ -8,12 +8,10 @@ package mcp
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"net/url"
-	"runtime/debug"
 	"slices"
 
 	"github.com/modelcontextprotocol/go-sdk/jsonrpc"
@@ -22,6 +20,7 @@ import (
 	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/access"
 	"github.com/sleight-secrets/sleight/internal/broker"
+	"github.com/sleight-secrets/sleight/internal/crash"
 	"github.com/sleight-secrets/sleight/internal/problem"
 )
 
@@ -131,9 +130,9 @@ func (d *Door) intercept(next sdk.MethodHandler) sdk.MethodHandler {
 	return func(ctx context.Context, method string, req sdk.Request) (result sdk.Result, err error) {
 		ex := ctx.Value(exchangeKey{}).(*exchange)
 		defer func() {
-			// This is the SDK's goroutine, where a panic would end the server. What was thrown may hold a value.
+			// This is the SDK's goroutine, where a panic would end the server.
 			if thrown := recover(); thrown != nil {
-				ex.failure = fmt.Errorf("panic of type %T\n%s", thrown, debug.Stack())
+				ex.failure = crash.Describe(thrown)
 				err = ex.failure
 			}
 			ex.answered = err == nil

@@ -17,6 +17,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/auth"
 	"github.com/sleight-secrets/sleight/internal/authority"
 	"github.com/sleight-secrets/sleight/internal/broker"
+	"github.com/sleight-secrets/sleight/internal/crash"
 )
 
 const (
@@ -67,11 +68,11 @@ func Start(listener net.Listener, parts Parts, failed chan<- error) *Proxy {
 
 func (p *Proxy) newServer(handle http.HandlerFunc) *http.Server {
 	server := &http.Server{
-		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		Handler: crash.Contained(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			p.handlers.Add(1)
 			defer p.handlers.Add(-1)
 			handle(w, r)
-		}),
+		}), p.parts.Logger),
 		Protocols: new(http.Protocols), DisableGeneralOptionsHandler: true,
 		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
 		BaseContext: func(net.Listener) context.Context { return p.stopped },

@@ -16,6 +16,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/authority"
 	"github.com/sleight-secrets/sleight/internal/broker"
 	"github.com/sleight-secrets/sleight/internal/catalog"
+	"github.com/sleight-secrets/sleight/internal/crash"
 	"github.com/sleight-secrets/sleight/internal/egress"
 	"github.com/sleight-secrets/sleight/internal/proxy"
 	"github.com/sleight-secrets/sleight/internal/sandbox"
@@ -138,7 +139,7 @@ func (s *Server) listen(flag, address string) (net.Listener, error) {
 
 func (s *Server) serve(listener net.Listener, serverTLS *tls.Config, handler http.Handler) {
 	s.http = &http.Server{
-		Handler: handler, TLSConfig: serverTLS, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
+		Handler: crash.Contained(handler, s.config.Logger), TLSConfig: serverTLS, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
 		ErrorLog: slog.NewLogLogger(s.config.Logger.Handler(), slog.LevelWarn),
 	}
 	if serverTLS != nil {

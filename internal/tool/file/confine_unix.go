@@ -2,14 +2,18 @@
 
 package file
 
-import "syscall"
+import (
+	"syscall"
+
+	"github.com/sleight-secrets/sleight/internal/crash"
+)
 
 // confine has the kernel refuse this process any new file, socket or core dump.
 func confine() error {
-	for _, resource := range []int{syscall.RLIMIT_NOFILE, syscall.RLIMIT_FSIZE, syscall.RLIMIT_CORE} {
+	for _, resource := range []int{syscall.RLIMIT_NOFILE, syscall.RLIMIT_FSIZE} {
 		if err := syscall.Setrlimit(resource, &syscall.Rlimit{}); err != nil {
 			return err
 		}
 	}
-	return nil
+	return crash.ForbidDumps()
 }
