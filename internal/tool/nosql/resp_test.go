@@ -5,6 +5,9 @@ import (
 	"strings"
 	"testing"
 
+	"pgregory.net/rapid"
+
+	"github.com/sleight-secrets/sleight/internal/testenv"
 	"github.com/sleight-secrets/sleight/internal/tool"
 )
 
@@ -19,9 +22,10 @@ func TestMalformedRepliesAreErrors(t *testing.T) {
 	}
 }
 
-func FuzzWordsStayWords(f *testing.F) {
-	f.Add("a\r\n*1\r\n", "")
-	f.Fuzz(func(t *testing.T, first, second string) {
+func TestWordsStayWords(t *testing.T) {
+	word := rapid.StringOf(rapid.RuneFrom([]rune("\r\n*$1a ü\x00")))
+	testenv.Property(t, func(t *rapid.T) {
+		first, second := word.Draw(t, "first"), word.Draw(t, "second")
 		// A command has the form of an array reply.
 		reader := bufio.NewReader(strings.NewReader(string(encodeCommand([]string{first, second}))))
 		value, _, err := readReply(reader)

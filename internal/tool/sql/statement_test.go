@@ -5,7 +5,10 @@ import (
 	"strings"
 	"testing"
 
+	"pgregory.net/rapid"
+
 	"github.com/sleight-secrets/sleight/internal/placeholder"
+	"github.com/sleight-secrets/sleight/internal/testenv"
 )
 
 func TestPlaceholdersBecomeMarkers(t *testing.T) {
@@ -47,9 +50,10 @@ func TestPlaceholdersThatCannotBeBoundAreRefused(t *testing.T) {
 	}
 }
 
-func FuzzRewriting(f *testing.F) {
-	f.Add(`SELECT '{{a}}', $x$ $x$ /* */ E'\'' {{secret.K}} -- x`)
-	f.Fuzz(func(t *testing.T, query string) {
+func TestEveryParameterHasOneMarker(t *testing.T) {
+	pieces := rapid.SampledFrom([]string{"{{a}}", "{{secret.K}}", "'", "'", `"`, "`", `\`, "$", "$$", "E", "x", "1", "?", "-", "--", "#", "/*", "*/", " ", "\n"})
+	testenv.Property(t, func(t *rapid.T) {
+		query := strings.Join(rapid.SliceOfN(pieces, 1, 10).Draw(t, "query"), "")
 		for _, d := range []dialect{postgres, mysql} {
 			text := placeholder.Parse(query)
 			s, err := bindMarkers(text, d)
