@@ -111,7 +111,7 @@ func TestOrchestratorExamples(t *testing.T) {
 	w.output(w.command(node, filepath.Join(testenv.NodePackage(t, "typescript"), "bin", "tsc"),
 		"--strict", "--skipLibCheck", "--allowJs", "--module", "nodenext", "--lib", "es2022,dom", "--types", "node", "--outDir", "built",
 		w.script(filepath.Join(root, "examples", "orchestrator", "orchestrator.mts"), "@modelcontextprotocol/sdk", "@types/node"),
-		w.script(filepath.Join(root, "internal", "run", "proxy.cjs"))))
+		w.script(filepath.Join(root, "internal", "sandbox", "proxy.cjs"))))
 	Must(os.Stat(filepath.Join(w.home, "built", "proxy.cjs")))(t)
 
 	for i, example := range [][]string{

@@ -2,7 +2,6 @@ package run
 
 import (
 	"context"
-	_ "embed"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -12,11 +11,9 @@ import (
 	"strings"
 
 	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/sandbox"
 	"github.com/sleight-secrets/sleight/internal/secret"
 )
-
-//go:embed proxy.cjs
-var nodePreload []byte
 
 // anyToken finds every Sleight token, and so the operator's in whatever variable it is.
 var anyToken = regexp.MustCompile(`slt_[a-z2-7]{52}`)
@@ -129,5 +126,5 @@ func (c Command) setProxy(env *environ, way way, secrets []client.UsableSecret) 
 func preloadInNode(env *environ, path string) error {
 	quoted := `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(path) + `"`
 	env.set("NODE_OPTIONS", strings.TrimSpace("--require "+quoted+" "+env.get("NODE_OPTIONS")))
-	return os.WriteFile(path, nodePreload, 0o644)
+	return os.WriteFile(path, []byte(sandbox.NodePreload()), 0o644)
 }

@@ -1,14 +1,25 @@
 package sandbox
 
 import (
+	_ "embed"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 )
 
-const rootsFile = ".roots.pem"
+const (
+	rootsFile   = ".roots.pem"
+	preloadFile = ".proxy.cjs"
+)
+
+//go:embed proxy.cjs
+var nodePreload string
+
+// NodePreload is a script for Node's --require. It makes a version that ignores HTTPS_PROXY use it.
+func NodePreload() string { return nodePreload }
 
 // layout is where one process finds things.
 type layout struct {
@@ -37,6 +48,10 @@ func (s *Sandbox) prepare(command Command, at layout) (env []string, files map[s
 	for _, entry := range command.Env {
 		name, value, _ := strings.Cut(entry, "=")
 		vars[name] = value
+	}
+	if at.proxy != "" {
+		files[preloadFile] = nodePreload
+		vars["NODE_OPTIONS"] = "--require " + strconv.Quote(filepath.Join(at.home, preloadFile)) + " " + vars["NODE_OPTIONS"]
 	}
 	for _, name := range slices.Sorted(maps.Keys(vars)) {
 		env = append(env, name+"="+vars[name])

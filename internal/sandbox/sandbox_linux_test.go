@@ -260,6 +260,11 @@ func TestNetwork(t *testing.T) {
 	expect(t, output(t, box, command), "000\ndirect 7")
 	command.Network = only{plain.Listener.Addr().String(), secure.Listener.Addr().String()}
 	expect(t, output(t, box, command), "hello /a?x=1;y\nhello /b\ndestination_denied\n403\ndirect 7")
+
+	testenv.Program(t, "node")
+	command.Args = []string{"node", "-e", `fetch(process.env.SECURE + "/c").then(r => r.text()).then(text => console.log(process.title, text))`}
+	command.Env = append(command.Env, "NODE_OPTIONS=--title=kept")
+	expect(t, output(t, box, command), "kept hello /c")
 }
 
 func TestRefusals(t *testing.T) {

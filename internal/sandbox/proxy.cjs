@@ -1,6 +1,6 @@
 // @ts-check
-// `sleight run` preloads this file into Node, to send fetch and the http and
-// https modules through HTTPS_PROXY. It leaves alone a Node that does so itself.
+// Tools and `sleight run` preload this file into Node, to send fetch and the http
+// and https modules through HTTPS_PROXY. It leaves alone a Node that does so itself.
 "use strict";
 
 const http = require("node:http");
