@@ -100,6 +100,9 @@ func (a *Authority) root(ctx context.Context, caller access.Caller) (*root, erro
 
 // create looks again under the tenant's lock, so that replicas that race agree on one CA.
 func (a *Authority) create(ctx context.Context, ref store.Ref) (sealed store.Sealed, err error) {
+	if err := a.keys.Prepare(ctx, ref.Tenant); err != nil {
+		return sealed, err
+	}
 	err = a.db.Write(ctx, func(tx *store.Tx) error {
 		if _, err := tx.LockTenant(ctx, ref.Tenant); store.Missing(err) {
 			return problem.New(client.CodeNotFound, "the tenant has been deleted")

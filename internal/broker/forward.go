@@ -5,8 +5,6 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"slices"
-	"sync"
 	"time"
 
 	"github.com/sleight-secrets/sleight/client"
@@ -91,25 +89,26 @@ func (s *scope) admitProxied(ctx context.Context, incoming *relay.Request) (*pas
 }
 
 func (p *pass) forward(ctx context.Context, w http.ResponseWriter, incoming *relay.Request, draining <-chan struct{}) (int, error) {
-	live := &liveCall{first: p, ctx: ctx}
+	if p.scrubber == nil && incoming.FillsLate() {
+		p.scrubber = &scrub.Scrubber{}
+	}
 	call := relay.Call{
-		Values: p.values, Send: p.broker.parts.Guard.Relay, Switched: live.watch, Draining: draining,
+		Values: p.values, Scrubber: p.scrubber, Draining: draining,
 		Check: func(filled *url.URL) error { return p.network(filled).check(filled) },
 	}
 	if incoming.FillsLate() || incoming.MaySwitch() {
+		live := &liveCall{first: p}
 		live.ctx, live.cancel = context.WithCancel(ctx)
 		defer live.end()
+		ctx, call.Late, call.Switched = live.ctx, live.resolve, live.watch
 	}
-	if incoming.FillsLate() {
-		if p.scrubber == nil {
-			p.scrubber = &scrub.Scrubber{}
-		}
-		call.Late = live.resolve
+	exchange, err := incoming.Fill(ctx, w, call)
+	if err != nil {
+		return 0, p.refuse(err)
 	}
-	call.Scrubber = p.scrubber
-	status, err := incoming.Forward(live.ctx, w, call)
-	if refused(err) && len(p.secrets) > 0 {
-		return status, p.refuse(err)
+	status, err := exchange.Send(p.broker.parts.Guard.Relay)
+	if problem.Is(err, client.CodeEgressDenied) && len(p.secrets) > 0 {
+		return 0, p.refuse(err)
 	}
 	return status, err
 }
@@ -125,78 +124,4 @@ func (b *Broker) countProxied(kind string, started time.Time, status int, err er
 	} else {
 		b.count(kind, started, err != nil || status >= http.StatusBadRequest, nil)
 	}
-}
-
-// liveCall is a proxied request that goes on using its values: a WebSocket, or a
-// body that is filled as it streams. It is cut off when it may no longer use one.
-type liveCall struct {
-	first  *pass
-	ctx    context.Context
-	cancel context.CancelFunc
-
-	mu sync.Mutex
-	// late has each key that the body has named, with no value if it may not resolve.
-	late  map[secret.Key]secret.Value
-	stops []func()
-}
-
-func (l *liveCall) watch() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.watchPass(l.first)
-}
-
-func (l *liveCall) watchPass(p *pass) {
-	if l.ctx.Err() != nil {
-		return
-	}
-	secrets, u := p.secrets, p.destination.url
-	allowed := func(ctx context.Context, now *scope) bool {
-		r, err := now.reach(ctx)
-		barred := func(s *loadedSecret) bool { return !now.allowlist.Allows(s.Secret.Key) }
-		return err == nil && r.allowsRequest(u) && !slices.ContainsFunc(secrets, barred)
-	}
-	l.stops = append(l.stops, p.watch(l.cancel), p.watchCaller(allowed, l.cancel))
-}
-
-func (l *liveCall) end() {
-	l.cancel()
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, stop := range l.stops {
-		stop()
-	}
-}
-
-// resolve admits a secret when the body first names it, by the rules as they are then.
-func (l *liveCall) resolve(key secret.Key) (secret.Value, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if value, ok := l.late[key]; ok {
-		return value, nil
-	}
-	s, err := l.first.again(l.ctx)
-	if err != nil {
-		return secret.Value{}, err
-	}
-	keys, err := s.bodyKeys(l.ctx, l.first.destination.url)
-	if err != nil {
-		return secret.Value{}, err
-	}
-	var value secret.Value
-	if slices.Contains(keys, key) {
-		p, err := s.admit(l.ctx, request{uses: []use{{key, client.PlacementBody}}, destination: l.first.destination})
-		if err != nil {
-			return value, err
-		}
-		value = p.values[key]
-		l.first.scrubber.Add(value, key.Placeholder())
-		maskURLParts(l.first.scrubber, value, key.Placeholder())
-		l.watchPass(p)
-	}
-	if l.late == nil {
-		l.late = map[secret.Key]secret.Value{}
-	}
-	l.late[key] = value
-	return value, nil
 }

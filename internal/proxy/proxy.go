@@ -45,14 +45,17 @@ type Proxy struct {
 
 	// handlers counts those under way, which for a hijacked connection the servers do not.
 	handlers atomic.Int64
-	draining chan struct{}
+	draining <-chan struct{}
+	drain    context.CancelFunc
 	stopped  context.Context
 	stop     context.CancelFunc
 }
 
 // Start serves a listener. The error of a listener that stops goes to failed.
 func Start(listener net.Listener, parts Parts, failed chan<- error) *Proxy {
-	p := &Proxy{parts: parts, tunnels: newHandoff(listener), draining: make(chan struct{})}
+	p := &Proxy{parts: parts, tunnels: newHandoff(listener)}
+	serving, drain := context.WithCancel(context.Background())
+	p.draining, p.drain = serving.Done(), drain
 	p.stopped, p.stop = context.WithCancel(context.Background())
 	p.front, p.inner = p.newServer(p.serveFront), p.newServer(p.serveInner)
 	p.inner.Protocols.SetHTTP2(true)
@@ -84,7 +87,7 @@ func (p *Proxy) newServer(handle http.HandlerFunc) *http.Server {
 
 // Shutdown lets requests finish until ctx ends, and then cuts them off, which it reports as an error.
 func (p *Proxy) Shutdown(ctx context.Context) error {
-	close(p.draining)
+	p.drain()
 	var servers sync.WaitGroup
 	var frontErr, innerErr error
 	servers.Go(func() { frontErr = p.front.Shutdown(ctx) })

@@ -26,9 +26,10 @@ type body struct {
 	changes bool
 }
 
-// upload is the client's body. Its server closes it.
+// upload is the client's body.
 type upload struct {
-	source io.Reader
+	source io.ReadCloser
+	http2  bool
 	ended  atomic.Bool
 }
 
@@ -45,7 +46,14 @@ func (u *upload) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (*upload) Close() error { return nil }
+// Close ends a read that waits, without which an HTTP/2 call cannot end. An
+// HTTP/1 body is left to its server: closing it would itself wait for the client.
+func (u *upload) Close() error {
+	if u.http2 {
+		return u.source.Close()
+	}
+	return nil
+}
 
 // HasFillableBody reports whether there is a body in which text can be replaced without breaking it.
 func (r *Request) HasFillableBody() bool {
@@ -97,7 +105,10 @@ func (r *Request) fillBody(out *http.Request, call Call) (err error) {
 	case b.fillable == nil:
 		out.Body = &b.upload
 	case b.held == nil:
-		out.ContentLength, out.Body = -1, io.NopCloser(r.newFiller(&b.upload, call.Late))
+		out.ContentLength, out.Body = unknownLength, struct {
+			io.Reader
+			io.Closer
+		}{r.newFiller(&b.upload, call.Late), &b.upload}
 	case !b.changes:
 		out.Body = io.NopCloser(b.held.open())
 	default:

@@ -17,7 +17,7 @@ const (
 )
 
 // respondInEnvelopes scrubs each message by itself, so that none waits for the next.
-func (x *exchange) respondInEnvelopes(resp *http.Response, encoding string) error {
+func (x *Exchange) respondInEnvelopes(resp *http.Response, encoding string) error {
 	if encoded(encoding) {
 		return withheld("a stream of messages must not have a Content-Encoding; ask for identity")
 	}
@@ -41,7 +41,7 @@ func (x *exchange) respondInEnvelopes(resp *http.Response, encoding string) erro
 	}
 }
 
-func (x *exchange) relayMessage(prefix [5]byte, body io.Reader, compression string) error {
+func (x *Exchange) relayMessage(prefix [5]byte, body io.Reader, compression string) error {
 	const knownFlags = compressedFlag | 0x02 | 0x80 // and the last message of Connect and of gRPC-Web
 	if prefix[0]&^knownFlags != 0 {
 		return errors.New("the body is not the stream of messages that its Content-Type names")

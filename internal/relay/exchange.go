@@ -30,17 +30,17 @@ type Call struct {
 	Scrubber *scrub.Scrubber
 	// Check has the last word on a URL that was filled.
 	Check func(*url.URL) error
-	Send  func(*http.Request) (*http.Response, error)
 	// Switched is told that the connection stays open, in another protocol.
 	Switched func()
 	// Draining is closed when the server begins to stop.
 	Draining <-chan struct{}
 }
 
-// exchange is one request on its way, and its response.
-type exchange struct {
+// Exchange is a filled request, and the way back for its response.
+type Exchange struct {
 	Call
 	request *Request
+	out     *http.Request
 	w       http.ResponseWriter
 	// upgrade is the protocol that was offered to the destination.
 	upgrade string
@@ -52,28 +52,35 @@ type exchange struct {
 	answered bool
 }
 
-// Forward fills the request, sends it and writes the response. It returns the
-// destination's status. After any error but ErrBroken, nothing has been written.
-func (r *Request) Forward(ctx context.Context, w http.ResponseWriter, call Call) (status int, err error) {
-	x := &exchange{Call: call, request: r, w: w}
-	out, err := x.outgoing(ctx)
-	if err != nil {
-		return 0, err
+// Fill builds the request that is to be sent. It sends and writes nothing.
+func (r *Request) Fill(ctx context.Context, w http.ResponseWriter, call Call) (x *Exchange, err error) {
+	x = &Exchange{Call: call, request: r, w: w}
+	x.out, err = x.outgoing(ctx)
+	return x, err
+}
+
+// Send makes the request and writes the response. It returns the destination's
+// status. After any error but ErrBroken, the response is still to be written.
+func (x *Exchange) Send(roundTrip func(*http.Request) (*http.Response, error)) (status int, err error) {
+	r := x.request
+	if r.FillsLate() {
+		// While the transport waits for the body, it does not see that the call was cut off.
+		defer context.AfterFunc(x.out.Context(), func() { _ = r.body.upload.Close() })()
 	}
-	resp, err := call.Send(out)
+	resp, err := roundTrip(x.out)
 	x.mu.Lock()
 	x.answered = true
 	x.mu.Unlock()
 	if r.in.ProtoMajor == 1 && r.in.ContentLength != 0 && !r.body.upload.ended.Load() {
 		// Otherwise the server would swallow the rest of the body, which the destination may still want.
-		w.Header().Set("Connection", "close")
+		x.w.Header().Set("Connection", "close")
 	}
 	if err != nil {
 		return 0, Failure(err)
 	}
 	defer resp.Body.Close()
 	if resp.StatusCode == http.StatusSwitchingProtocols {
-		return resp.StatusCode, x.switchProtocols(ctx, resp)
+		return resp.StatusCode, x.switchProtocols(x.out.Context(), resp)
 	}
 	return resp.StatusCode, x.respond(resp)
 }
@@ -86,7 +93,7 @@ func Failure(err error) error {
 	return problem.New(client.CodeDestinationFailed, "%s", err)
 }
 
-func (x *exchange) outgoing(ctx context.Context) (*http.Request, error) {
+func (x *Exchange) outgoing(ctx context.Context) (*http.Request, error) {
 	r := x.request
 	u, rawPath, err := r.fillURL(x.Values)
 	if err == nil && r.path != nil {
@@ -114,7 +121,7 @@ func (x *exchange) outgoing(ctx context.Context) (*http.Request, error) {
 }
 
 // inform passes on an informational response. The server says 100 Continue itself, once the body is read.
-func (x *exchange) inform(status int, header textproto.MIMEHeader) error {
+func (x *Exchange) inform(status int, header textproto.MIMEHeader) error {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if !x.answered && status != http.StatusContinue && x.request.in.ProtoAtLeast(1, 1) {
@@ -126,7 +133,7 @@ func (x *exchange) inform(status int, header textproto.MIMEHeader) error {
 }
 
 // copyHeader scrubs in place, and leaves out a header whose very name holds a value.
-func (x *exchange) copyHeader(to, from http.Header, prefix string) {
+func (x *Exchange) copyHeader(to, from http.Header, prefix string) {
 	for name, values := range from {
 		if hopByHop(from, name) || x.echoes(name) {
 			continue
@@ -141,7 +148,7 @@ func (x *exchange) copyHeader(to, from http.Header, prefix string) {
 }
 
 // echoes also tries a name in lower case, since net/http has changed its capitals.
-func (x *exchange) echoes(name string) bool {
+func (x *Exchange) echoes(name string) bool {
 	const longestUsual = 16
 	if x.Scrubber == nil || len(name) <= longestUsual {
 		return false

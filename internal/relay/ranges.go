@@ -22,7 +22,7 @@ type byteRange struct {
 const openEnded = math.MaxInt64 / 2
 
 // widenRange drops a Range that it cannot widen, which asks for the whole.
-func (x *exchange) widenRange(header http.Header) {
+func (x *Exchange) widenRange(header http.Header) {
 	text := strings.ToLower(strings.Join(header["Range"], ","))
 	if !strings.Contains(text, "bytes") {
 		return
@@ -76,7 +76,7 @@ func isByteRange(resp *http.Response) bool {
 		(strings.Contains(strings.ToLower(resp.Header.Get("Content-Range")), "bytes") || mediaType(resp.Header.Get("Content-Type")) == "multipart/byteranges")
 }
 
-func (x *exchange) respondInRange(resp *http.Response) error {
+func (x *Exchange) respondInRange(resp *http.Response) error {
 	var gotFirst, gotLast, size int64
 	_, err := fmt.Sscanf(resp.Header.Get("Content-Range"), "bytes %d-%d/%d", &gotFirst, &gotLast, &size)
 	unusable := withheld("a part of a body could hold a part of a value; ask with GET and one Range of bytes, or for the whole")

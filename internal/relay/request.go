@@ -52,7 +52,7 @@ func Read(in *http.Request, origin *url.URL) (*Request, error) {
 	if strings.Contains(target, "#") || in.URL.Opaque != "" {
 		return nil, problem.Invalid("a request's target is a path and a query; write a # in them as %%23")
 	}
-	r := &Request{in: in, body: body{upload: upload{source: in.Body}}}
+	r := &Request{in: in, body: body{upload: upload{source: in.Body, http2: in.ProtoMajor == 2}}}
 	if r.rawPath, _, _ = strings.Cut(target, "?"); r.rawPath == "" {
 		r.rawPath = "/"
 	}

@@ -2,6 +2,7 @@ package relay
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -17,7 +18,7 @@ import (
 // unknownLength is a body's length before it has ended.
 const unknownLength = -1
 
-func (x *exchange) respond(resp *http.Response) error {
+func (x *Exchange) respond(resp *http.Response) error {
 	switch {
 	case x.request.in.Method == http.MethodHead, resp.StatusCode == http.StatusNotModified, resp.ContentLength == 0:
 		x.begin(resp, resp.ContentLength)
@@ -42,7 +43,7 @@ func (x *exchange) respond(resp *http.Response) error {
 }
 
 // begin writes the header, with nothing that the server would add by itself.
-func (x *exchange) begin(resp *http.Response, length int64) {
+func (x *Exchange) begin(resp *http.Response, length int64) {
 	header := x.w.Header()
 	header["Date"], header["Content-Type"], header["Content-Length"] = nil, nil, nil
 	declared := resp.Header["Content-Length"]
@@ -61,8 +62,9 @@ func (x *exchange) begin(resp *http.Response, length int64) {
 	x.w.WriteHeader(resp.StatusCode)
 }
 
-func (x *exchange) end(resp *http.Response, err error) error {
-	if err != nil {
+func (x *Exchange) end(resp *http.Response, err error) error {
+	// A destination may end its answer cleanly when the call is cut off.
+	if err = cmp.Or(err, x.out.Context().Err()); err != nil {
 		return fmt.Errorf("%w: %w", ErrBroken, err)
 	}
 	header := x.w.Header()
@@ -75,7 +77,7 @@ func (x *exchange) end(resp *http.Response, err error) error {
 
 // pump copies a body, and flushes before any read that may have to wait. So a
 // body that is all there goes out with its header in one write.
-func (x *exchange) pump(to io.Writer, from io.Reader, length int64) error {
+func (x *Exchange) pump(to io.Writer, from io.Reader, length int64) error {
 	buffer := getBuffer()
 	defer putBuffer(buffer)
 	for waits := length == unknownLength || length > bufferSize; ; {
@@ -101,7 +103,7 @@ func (x *exchange) pump(to io.Writer, from io.Reader, length int64) error {
 }
 
 // respondWhole keeps a small body's Content-Length true, and its encoding if it has no value.
-func (x *exchange) respondWhole(resp *http.Response, format scrub.Format, encoding string) error {
+func (x *Exchange) respondWhole(resp *http.Response, format scrub.Format, encoding string) error {
 	buffer := getBuffer()
 	defer putBuffer(buffer)
 	raw := buffer[:min(resp.ContentLength, bufferSize)]
@@ -150,7 +152,7 @@ func withheld(reason string) error {
 	return problem.New(client.CodeDestinationFailed, "the request was sent, but its response cannot be scrubbed and is withheld: %s", reason)
 }
 
-func (x *exchange) stream(resp *http.Response, body io.Reader, format scrub.Format, encoding string) error {
+func (x *Exchange) stream(resp *http.Response, body io.Reader, format scrub.Format, encoding string) error {
 	decoder, err := scrub.Decompress(encoding, body)
 	if err != nil {
 		return Failure(err)
@@ -167,7 +169,7 @@ func (x *exchange) stream(resp *http.Response, body io.Reader, format scrub.Form
 }
 
 // scrubTo drops what the scrubber holds back if the body breaks off: it may be the start of a value.
-func (x *exchange) scrubTo(to io.Writer, from io.Reader, format scrub.Format) error {
+func (x *Exchange) scrubTo(to io.Writer, from io.Reader, format scrub.Format) error {
 	scrubbed := x.Scrubber.NewWriter(to, format)
 	if err := x.pump(scrubbed, from, unknownLength); err != nil {
 		return err

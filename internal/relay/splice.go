@@ -23,7 +23,12 @@ type Conn struct {
 	Reader *bufio.Reader
 }
 
-func (c *Conn) Read(p []byte) (int, error) { return c.Reader.Read(p) }
+func (c *Conn) Read(p []byte) (int, error) {
+	if c.Reader.Buffered() > 0 {
+		return c.Reader.Read(p)
+	}
+	return c.Conn.Read(p)
+}
 
 // CloseWrite ends the sending side, or if that cannot be done alone, the connection.
 func (c *Conn) CloseWrite() error { return closeWrite(c.Conn) }

@@ -11,7 +11,7 @@ import (
 
 // offerUpgrade passes on an offer to switch protocols, unless what would follow
 // could not be scrubbed, or would be more requests that nobody checks.
-func (x *exchange) offerUpgrade(out http.Header) {
+func (x *Exchange) offerUpgrade(out http.Header) {
 	in := x.request.in.Header
 	if !httpguts.HeaderValuesContainsToken(in["Connection"], "Upgrade") {
 		return
@@ -26,7 +26,7 @@ func (x *exchange) offerUpgrade(out http.Header) {
 	}
 }
 
-func (x *exchange) switchProtocols(ctx context.Context, resp *http.Response) error {
+func (x *Exchange) switchProtocols(ctx context.Context, resp *http.Response) error {
 	destination, ok := resp.Body.(io.ReadWriteCloser)
 	if !ok || x.upgrade == "" || !strings.EqualFold(resp.Header.Get("Upgrade"), x.upgrade) {
 		return withheld("the destination switched to a protocol that it was not offered")

@@ -129,6 +129,12 @@ func TestCutsChangeNothing(t *testing.T) {
 			input.WriteString(awkward(0, 6).Draw(t, "between") + echo[:rapid.IntRange(0, len(echo)).Draw(t, "false start")] + echo)
 		}
 		scrubbed(t, scrubberOf(values...), rapid.SampledFrom(formats).Draw(t, "format"), input.String(), cuts(t)...)
+		blanked := scrubbed(t, scrubberOf(values...), SameLength, input.String(), cuts(t)...)
+		for i, c := range []byte(input.String()) {
+			if len(blanked) != input.Len() || (blanked[i] != c && blanked[i] != '*') {
+				t.Fatalf("SameLength moved bytes: %q", blanked)
+			}
+		}
 	})
 }
 
