@@ -17,6 +17,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/broker"
 	"github.com/sleight-secrets/sleight/internal/catalog"
 	"github.com/sleight-secrets/sleight/internal/crash"
+	"github.com/sleight-secrets/sleight/internal/dashboard"
 	"github.com/sleight-secrets/sleight/internal/egress"
 	"github.com/sleight-secrets/sleight/internal/proxy"
 	"github.com/sleight-secrets/sleight/internal/sandbox"
@@ -122,6 +123,10 @@ func (s *Server) handler(services *api.API) http.Handler {
 	mux.HandleFunc("GET /healthz", serveHealth)
 	mux.HandleFunc("GET /readyz", s.core.serveReadiness)
 	mux.Handle("GET /metrics", s.core.metrics.Handler())
+	mux.Handle("/", dashboard.New(dashboard.Services{
+		Auth: services.Auth, Audit: services.Audit, Tenancy: services.Tenancy, Vault: services.Vault, Catalog: services.Catalog,
+		Broker: services.Broker, Logger: services.Logger,
+	}))
 	return mux
 }
 

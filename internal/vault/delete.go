@@ -72,3 +72,15 @@ func findDeleted(ctx context.Context, change *audit.Change, ref string) (client.
 	}
 	return s, err
 }
+
+// GetDeleted reads a deleted secret by its id.
+func (v *Vault) GetDeleted(ctx context.Context, caller access.Caller, id string) (client.Secret, error) {
+	if err := caller.Require(access.View()); err != nil {
+		return client.Secret{}, err
+	}
+	s, err := v.db.SecretByID(ctx, caller.Tenant, id)
+	if store.Missing(err) || (err == nil && s.DeletedAt == 0) {
+		return client.Secret{}, problem.New(client.CodeNotFound, "there is no such deleted secret; list them with `sleight secret list --deleted`")
+	}
+	return s, err
+}
