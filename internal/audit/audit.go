@@ -72,11 +72,18 @@ func (l *Log) Record(ctx context.Context, tenant string, tier client.Tier, event
 		if err := l.commit(ctx, &entry{tenant: tenant, events: events, failClosed: true}, failClosedWait); problem.Is(err, client.CodeKeyUnavailable) {
 			return err
 		} else if err != nil {
-			return problem.Caused(err, client.CodeAuditUnavailable, "a "+string(tier)+
-				" secret needs a durable audit event, and none could be written; nothing was sent, so try again, and see the server's log if it lasts")
+			return unrecorded(tier, err)
 		}
 		return nil
 	}
+}
+
+func unrecorded(tier client.Tier, err error) error {
+	fix := "try again, and see the server's log if it lasts"
+	if store.DiskFull(err) {
+		fix = "the database's disk is full, so free some space and try again"
+	}
+	return problem.Caused(err, client.CodeAuditUnavailable, "a "+string(tier)+" secret needs a durable audit event, and none could be written; nothing was sent; "+fix)
 }
 
 // Enqueue writes events soon, on a best effort.

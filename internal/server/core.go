@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"time"
@@ -51,7 +52,9 @@ func openCore(ctx context.Context, storage Storage, logger *slog.Logger, mayInit
 		case isNew:
 			master, err = c.masters.first(ctx)
 		case err == nil:
-			master.Master, err = c.masters.unlock(ctx, check)
+			if master.Master, err = c.masters.unlock(ctx, check); err != nil && storage.DatabaseURL != "" {
+				err = fmt.Errorf("%w. Every replica needs the same master key", err)
+			}
 		}
 		if err != nil {
 			return err
@@ -104,7 +107,10 @@ func (c *core) issueOwnerToken(ctx context.Context, tx *store.Tx) error {
 	if err != nil {
 		return err
 	}
-	return durable.Replace(datadir.OwnerToken(c.storage.Data), []byte(string(token.Token)+"\n"))
+	if err := durable.Replace(datadir.OwnerToken(c.storage.Data), []byte(string(token.Token)+"\n")); err != nil {
+		return fmt.Errorf("write the owner's token, which needs a --data folder that can be written to: %w", err)
+	}
+	return nil
 }
 
 func (c *core) close() error {

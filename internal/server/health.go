@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/sleight-secrets/sleight/internal/access"
 	"github.com/sleight-secrets/sleight/internal/problem"
 )
 
@@ -16,7 +17,12 @@ func serveHealth(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString
 func (c *core) serveReadiness(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithTimeout(r.Context(), readinessTimeout)
 	defer cancel()
-	if err := c.keys.Ready(ctx); err != nil {
+	// A call needs a stamp first, which a standby does not give.
+	_, err := c.db.Stamp(ctx, access.Instance)
+	if err == nil {
+		err = c.keys.Ready(ctx)
+	}
+	if err != nil {
 		problem.Write(w, err)
 		return
 	}

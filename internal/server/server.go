@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/api"
 	"github.com/sleight-secrets/sleight/internal/authority"
 	"github.com/sleight-secrets/sleight/internal/broker"
@@ -19,8 +20,10 @@ import (
 	"github.com/sleight-secrets/sleight/internal/crash"
 	"github.com/sleight-secrets/sleight/internal/dashboard"
 	"github.com/sleight-secrets/sleight/internal/egress"
+	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/proxy"
 	"github.com/sleight-secrets/sleight/internal/sandbox"
+	"github.com/sleight-secrets/sleight/internal/store"
 	"github.com/sleight-secrets/sleight/internal/vault"
 )
 
@@ -45,6 +48,9 @@ type Server struct {
 func Start(ctx context.Context, config Config) (*Server, error) {
 	s := &Server{config: config, failed: make(chan error, 2)}
 	if err := s.start(ctx); err != nil {
+		if store.DiskFull(err) && !problem.Is(err, client.CodeStoreUnavailable) {
+			err = fmt.Errorf("the disk is full; free some space and start again: %w", err)
+		}
 		return nil, errors.Join(err, s.close())
 	}
 	return s, nil

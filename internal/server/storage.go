@@ -19,11 +19,13 @@ func (s Storage) claim() (release func() error, err error) {
 	if s.Data == "" {
 		return nil, errors.New("found no data folder for this user; give one with --data")
 	}
-	if err := os.MkdirAll(s.Data, 0o700); err != nil {
-		return nil, fmt.Errorf("make the data folder: %w", err)
-	}
+	err = os.MkdirAll(s.Data, 0o700)
 	if s.DatabaseURL != "" {
+		// A replica writes there only if it initialises the database, and fails then.
 		return func() error { return nil }, nil
+	}
+	if err != nil {
+		return nil, fmt.Errorf("make the data folder: %w", err)
 	}
 	lock := flock.New(filepath.Join(s.Data, "serve.lock"), flock.SetPermissions(0o600))
 	if locked, err := lock.TryLock(); err != nil {

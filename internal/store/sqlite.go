@@ -148,7 +148,11 @@ func sqliteCode(err error) int {
 	return 0
 }
 
-func isSQLiteFull(err error) bool { return sqliteCode(err) == sqlite3.SQLITE_FULL }
+// isSQLiteFull counts the failure to grow the journal's index, which SQLite reports as an I/O error.
+func isSQLiteFull(err error) bool {
+	sqliteErr, ok := errors.AsType[*sqlite.Error](err)
+	return ok && (sqliteErr.Code() == sqlite3.SQLITE_FULL || sqliteErr.Code() == sqlite3.SQLITE_IOERR_SHMSIZE)
+}
 
 // statements prepares each query once. It drops cancellation, for which the
 // driver starts a goroutine per query, and gives up the connection when it fires.

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/sleight-secrets/sleight/client"
@@ -93,9 +94,14 @@ func (db *DB) Exclusive(ctx context.Context, fn func() error) error {
 	return db.engine.exclusive(ctx, fn)
 }
 
+// DiskFull reports whether err comes from a lack of space.
+func DiskFull(err error) bool {
+	return isSQLiteFull(err) || isPostgresFull(err) || errors.Is(err, syscall.ENOSPC)
+}
+
 func unavailable(err error) error {
 	detail := "the database cannot be reached, is locked or has failed; try again, and see the server's log if it lasts"
-	if isSQLiteFull(err) || isPostgresFull(err) {
+	if DiskFull(err) {
 		detail = "the database's disk is full; free some space and try again"
 	} else if isReadOnly(err) {
 		detail = "the database is a standby or read-only, so it may be behind; point --database-url at the primary"
