@@ -30,3 +30,9 @@ func (c *Client) Audit(ctx context.Context, filter AuditFilter, pageSize int, pa
 func (c *Client) VerifyAudit(ctx context.Context) (Verification, error) {
 	return do[Verification](ctx, c, http.MethodPost, c.path("audit")+":verify", nil)
 }
+
+// VerifyAuditAgainst also checks that the chain still passes through the Head of
+// an earlier Verification, which shows a cut-off tail or a rolled-back database.
+func (c *Client) VerifyAuditAgainst(ctx context.Context, head string) (Verification, error) {
+	return do[Verification](ctx, c, http.MethodPost, c.path("audit")+":verify", VerifyOptions{Head: head})
+}

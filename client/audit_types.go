@@ -58,4 +58,25 @@ type Verification struct {
 	// FirstBadSeq is the first event that was altered or removed.
 	FirstBadSeq int64  `json:"firstBadSeq,omitzero"`
 	Detail      string `json:"detail,omitempty"`
+	// Pruned counts the events before these that retention has removed.
+	Pruned int64 `json:"pruned,omitzero"`
+	// SavedHead is set if a head was given, and the chain is whole in itself.
+	SavedHead SavedHead `json:"savedHead,omitempty"`
 }
+
+// VerifyOptions is the body of a verification.
+type VerifyOptions struct {
+	// Head is that of an earlier Verification.
+	Head string `json:"head,omitempty"`
+}
+
+// SavedHead says what has become of a head that was saved earlier.
+type SavedHead string
+
+// A Verification is OK only with SavedHeadFound.
+const (
+	SavedHeadFound   SavedHead = "found"
+	SavedHeadMissing SavedHead = "missing" // the chain ends before it
+	SavedHeadDiffers SavedHead = "differs" // another event has its number
+	SavedHeadPruned  SavedHead = "pruned"  // retention has removed it, so nothing can be said
+)

@@ -19,8 +19,10 @@ func (a *API) auditRoutes() []*route {
 		}}, a.queryAudit, func(items []client.Event, next string) client.AuditPage {
 			return client.AuditPage{Items: items, NextPageToken: next}
 		}),
-		answer(route{method: http.MethodPost, path: audit + ":verify", id: "verifyAudit", summary: "Check the audit chain", roles: access.View()},
-			func(r *request) (client.Verification, error) { return a.Audit.Verify(r.Context(), r.caller) }),
+		exchange(route{method: http.MethodPost, path: audit + ":verify", id: "verifyAudit", summary: "Check the audit chain", roles: access.View()},
+			func(r *request, in client.VerifyOptions) (client.Verification, error) {
+				return a.Audit.VerifyAgainst(r.Context(), r.caller, in.Head)
+			}),
 	}
 }
 

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"strconv"
 	"time"
@@ -90,20 +91,35 @@ func (s *session) events(ctx context.Context, filter client.AuditFilter, limit u
 }
 
 func newAuditVerifyCommand() *cobra.Command {
-	return &cobra.Command{
-		Use: "verify", Short: "Check that no event was altered or removed", Args: arguments(), ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: remote(func(ctx context.Context, s *session, _ []string) error {
-			result, err := s.VerifyAudit(ctx)
-			if err != nil {
-				return err
-			}
-			if result.OK {
-				return s.done(result, "The chain is intact: %s, head %s", counted(int(result.Events), "event"), result.Head)
-			}
-			if s.json {
-				err = s.printJSON(result)
-			}
-			return cmp.Or(err, fmt.Errorf("the chain is broken at event %d: %s", result.FirstBadSeq, result.Detail))
-		}),
+	cmd := &cobra.Command{Use: "verify", Short: "Check that no event was altered or removed", Args: arguments(), ValidArgsFunction: cobra.NoFileCompletions}
+	var head nonEmpty
+	cmd.Flags().Var(&head, "head", "a `HEAD` that an earlier run printed, through which the chain must still pass")
+	cmd.RunE = remote(func(ctx context.Context, s *session, _ []string) error {
+		result, err := s.VerifyAuditAgainst(ctx, string(head))
+		if err != nil {
+			return err
+		}
+		if result.OK {
+			return s.done(result, "The chain is intact: %s, head %s", describeChain(result), result.Head)
+		}
+		if s.json {
+			err = s.printJSON(result)
+		}
+		if result.SavedHead != "" {
+			return cmp.Or(err, errors.New(result.Detail))
+		}
+		return cmp.Or(err, fmt.Errorf("the chain is broken at event %d: %s", result.FirstBadSeq, result.Detail))
+	})
+	return cmd
+}
+
+func describeChain(result client.Verification) string {
+	text := counted(int(result.Events), "event")
+	if result.Pruned > 0 {
+		text += fmt.Sprintf(" after %d pruned", result.Pruned)
 	}
+	if result.SavedHead == client.SavedHeadFound {
+		text += ", through the saved head"
+	}
+	return text
 }

@@ -19,6 +19,7 @@ import (
 type serveOptions struct {
 	server.Config
 	allowPrivate        []string
+	auditRetention      string
 	logLevel, logFormat string
 	proxy               proxyOptions
 	drain               time.Duration
@@ -46,6 +47,7 @@ func addServeFlags(flags *pflag.FlagSet) *serveOptions {
 	flags.StringSliceVar(&o.SandboxPaths, "sandbox-path", nil, "a `PATH` that code and local MCP tools may read; repeatable")
 	flags.Uint32Var(&o.SandboxMemoryMiB, "sandbox-memory", 1024, "the memory of one script or local MCP server, in `MiB`")
 	flags.BoolVar(&o.UnsafeNoSandbox, "unsafe-no-sandbox", false, "where there is no sandbox, run code and local MCP tools with the server's own rights")
+	flags.StringVar(&o.auditRetention, "audit-retention", "", "prune audit events older than this `AGE`, such as 400d (default: keep them for ever)")
 	flags.StringVar(&o.logLevel, "log-level", "info", "the `LEVEL`: debug, info, warn or error; debug logs every request")
 	flags.StringVar(&o.logFormat, "log-format", "text", "the `FORMAT`: text or json")
 	flags.DurationVar(&o.drain, "drain", 30*time.Second, "how long calls may go on after a signal to stop")
@@ -81,6 +83,13 @@ func (o *serveOptions) config(logs io.Writer) (server.Config, error) {
 	}
 	if err := o.proxy.apply(&config); err != nil {
 		return config, err
+	}
+	if o.auditRetention != "" {
+		var ok bool
+		// A day at least, so that 6m, meant as months, destroys nothing.
+		if config.AuditRetention, ok = parseSpan(o.auditRetention); !ok || config.AuditRetention < 24*time.Hour {
+			return config, usagef("--audit-retention is at least a day, such as 90d; leave it out to keep events for ever")
+		}
 	}
 	var level slog.Level
 	if level.UnmarshalText([]byte(o.logLevel)) != nil {

@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/sleight-secrets/sleight/internal/broker"
 	"github.com/sleight-secrets/sleight/internal/datadir"
@@ -46,8 +47,10 @@ type Config struct {
 	UpstreamCAs  []string
 	TLSCert      string
 	TLSKey       string
-	Limits       broker.Limits
-	Logger       *slog.Logger
+	// AuditRetention is 0 to keep events for ever.
+	AuditRetention time.Duration
+	Limits         broker.Limits
+	Logger         *slog.Logger
 
 	// ProxyURL is where clients are told that the proxy is, if not where it listens.
 	ProxyURL string

@@ -6,10 +6,8 @@ import (
 	"time"
 )
 
-const (
-	// keyUpkeepInterval is how soon a server learns of another's keys, and takes up an abandoned rotation.
-	keyUpkeepInterval = 30 * time.Second
-)
+// keyUpkeepInterval is how soon a server learns of another's keys, and takes up an abandoned rotation.
+const keyUpkeepInterval = 30 * time.Second
 
 // startUpkeep starts the work that no request asks for. Every replica does all of it.
 func (s *Server) startUpkeep() (stop func() error) {
@@ -30,6 +28,11 @@ func (s *Server) startUpkeep() (stop func() error) {
 	}
 	repeat(keyUpkeepInterval, "the data keys could not be loaded", s.core.keys.Sync)
 	repeat(keyUpkeepInterval, "a data key's rotation could not be finished", s.core.rotator.Resume)
+	if keep := s.config.AuditRetention; keep > 0 {
+		repeat(min(keep/10, time.Hour), "old audit events could not be pruned", func(ctx context.Context) error {
+			return s.core.audit.Prune(ctx, time.Now().Add(-keep))
+		})
+	}
 	return func() error {
 		cancel()
 		running.Wait()
