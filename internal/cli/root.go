@@ -53,6 +53,8 @@ func newRootCommand() *cobra.Command {
 		newTenantCommand(),
 		newVersionCommand(),
 		newKeyCommand(),
+		newBackupCommand(),
+		newRestoreCommand(),
 	)
 	completeFlag(root, "tenant", tenantIDs().complete)
 	quietCompletionCommand(root)

@@ -22,7 +22,7 @@ type Master interface {
 }
 
 // ErrWrongMasterKey means that the data was written under another master key.
-var ErrWrongMasterKey = errors.New("the master key is not the one that this database was written with")
+var ErrWrongMasterKey = errors.New("the master key is not the one that this data was written with")
 
 // fileMaster's ciphertext is the format byte, a 12-byte nonce, and AES-256-GCM's
 // output. The format byte is the associated data.

@@ -117,7 +117,7 @@ func (c *core) close() error {
 	if c.audit != nil {
 		c.audit.Close()
 	}
-	return errors.Join(c.db.Close(), c.masters.close())
+	return c.db.Close()
 }
 
 // ReissueOwnerToken ends the owner's token, and writes a new one to the data

@@ -5,26 +5,46 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"sync"
 
 	"github.com/sleight-secrets/sleight/internal/keyring"
+	"github.com/sleight-secrets/sleight/internal/kms"
 )
+
+// errNoKeyFile is apart from fs.ErrNotExist, which a KMS's missing credentials are too.
+var errNoKeyFile = errors.New("the key file is missing")
 
 // masters opens the master keys that a Storage names. A key file is read anew
 // each time, so a running server follows a rotation that replaces it.
 type masters struct {
 	storage Storage
+	// clients maps a URL to its *kms.Key.
+	clients sync.Map
 }
 
-func (m *masters) open(_ context.Context, name string) (keyring.Master, error) {
-	return keyring.ReadKeyFile(name)
+func (m *masters) open(ctx context.Context, name string) (keyring.Master, error) {
+	if !kms.IsURL(name) {
+		master, err := keyring.ReadKeyFile(name)
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("%s: %w", name, errNoKeyFile)
+		}
+		return master, err
+	}
+	if key, ok := m.clients.Load(name); ok {
+		return key.(*kms.Key), nil
+	}
+	key, err := kms.Open(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	m.clients.Store(name, key)
+	return key, nil
 }
-
-func (m *masters) close() error { return nil }
 
 // openOrCreate makes a key file that is missing.
 func (m *masters) openOrCreate(ctx context.Context, name string) (keyring.Master, error) {
 	master, err := m.open(ctx, name)
-	if !errors.Is(err, fs.ErrNotExist) {
+	if !errors.Is(err, errNoKeyFile) {
 		return master, err
 	}
 	if err := keyring.CreateKeyFile(name); err != nil {
@@ -41,7 +61,7 @@ func (m *masters) first(ctx context.Context) (keyring.Unlocked, error) {
 	}
 	check, err := keyring.NewKeyCheck(ctx, master)
 	if err != nil {
-		return keyring.Unlocked{}, fmt.Errorf("use the master key: %w", err)
+		return keyring.Unlocked{}, fmt.Errorf("use the master key %s: %w", kms.Name(m.storage.masterKey()), err)
 	}
 	return keyring.Unlocked{Master: master, Check: check}, nil
 }
@@ -55,33 +75,63 @@ func (m *masters) try(ctx context.Context, name string, check []byte) (keyring.M
 	return master, keyring.VerifyKeyCheck(ctx, master, check)
 }
 
-// unlock is a keyring.Unlock. It takes the master key or the new one, whichever made the check.
-func (m *masters) unlock(ctx context.Context, check []byte) (keyring.Master, error) {
+// unlock is a keyring.Unlock.
+func (m *masters) unlock(ctx context.Context, check []byte) (master keyring.Master, err error) {
+	err = m.either(check, func(name string) (err error) {
+		master, err = m.try(ctx, name, check)
+		return err
+	})
+	return master, err
+}
+
+// decrypt is a backup.Decrypt.
+func (m *masters) decrypt(ctx context.Context, ciphertext []byte) (plaintext []byte, err error) {
+	err = m.either(ciphertext, func(name string) error {
+		master, err := m.open(ctx, name)
+		if err == nil {
+			plaintext, err = master.Decrypt(ctx, ciphertext)
+		}
+		return err
+	})
+	return plaintext, err
+}
+
+// either tries the master key on a ciphertext, and then the new one.
+func (m *masters) either(ciphertext []byte, try func(name string) error) error {
 	name := m.storage.masterKey()
-	master, err := m.try(ctx, name, check)
+	err := try(name)
 	if err == nil {
-		return master, nil
+		return nil
 	}
-	master, newErr := m.try(ctx, m.storage.newMasterKey(), check)
+	newErr := try(m.storage.newMasterKey())
 	if newErr == nil {
-		return master, nil
+		return nil
 	}
 	if isNotTheKey(err) && !isNotTheKey(newErr) {
 		name, err = m.storage.newMasterKey(), newErr
 	}
-	return nil, explainUnlock(name, err)
+	return explainUnlock(name, ciphertext, err)
 }
 
 func isNotTheKey(err error) bool {
-	return errors.Is(err, keyring.ErrWrongMasterKey) || errors.Is(err, fs.ErrNotExist)
+	return errors.Is(err, keyring.ErrWrongMasterKey) || errors.Is(err, errNoKeyFile)
 }
 
-func explainUnlock(name string, err error) error {
+func explainUnlock(name string, ciphertext []byte, err error) error {
+	fix := "point --master-key at the right one"
+	if scheme := kms.SchemeOf(ciphertext); scheme != "" {
+		fix += ", which is a key in a KMS (" + scheme + "://)"
+	} else if errors.Is(err, errNoKeyFile) {
+		fix = "put the file back, or point --master-key at it"
+	}
 	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return fmt.Errorf("the master key %s is missing, and the data opens with no other; put the file back, or point --master-key at it. Nothing was changed", name)
+	case errors.Is(err, errNoKeyFile):
+		return fmt.Errorf("the master key %s is missing, and the data opens with no other; %s. Nothing was changed", name, fix)
 	case errors.Is(err, keyring.ErrWrongMasterKey):
-		return fmt.Errorf("%s: %w; point --master-key at the right one. Nothing was changed", name, err)
+		return fmt.Errorf("%s: %w; %s. Nothing was changed", kms.Name(name), err, fix)
+	case kms.IsURL(name):
+		return fmt.Errorf("%s cannot be used right now, which does not mean that it is the wrong key: %w; "+
+			"check the KMS, the key's state and this machine's credentials, then try again. Nothing was changed", kms.Name(name), err)
 	default:
 		return fmt.Errorf("%w. Nothing was changed", err)
 	}

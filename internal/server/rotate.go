@@ -14,6 +14,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/datadir"
 	"github.com/sleight-secrets/sleight/internal/durable"
 	"github.com/sleight-secrets/sleight/internal/keyring"
+	"github.com/sleight-secrets/sleight/internal/kms"
 )
 
 // MasterRotation is what RotateMasterKey did.
@@ -48,7 +49,7 @@ func RotateMasterKey(ctx context.Context, storage Storage, logger *slog.Logger, 
 	if err != nil {
 		return result, err
 	}
-	result.MasterKey = storage.newMasterKey()
+	result.MasterKey = kms.Name(storage.newMasterKey())
 	result.DataKeys, err = c.rewrap(ctx, progress)
 	if err = errors.Join(err, c.close()); err != nil || !inPlace {
 		return result, err
@@ -70,15 +71,16 @@ func (c *core) rewrap(ctx context.Context, progress func(done, total int)) (int,
 	case fromErr != nil && newErr == nil:
 		return 0, nil // an earlier run got as far as the commit
 	case fromErr != nil:
-		return 0, explainUnlock(c.storage.masterKey(), fromErr)
-	case newErr == nil:
+		return 0, explainUnlock(c.storage.masterKey(), check, fromErr)
+	// The same key in a KMS may have a newer version.
+	case newErr == nil && !kms.IsURL(name):
 		return 0, fmt.Errorf("%s holds the key that the database is already under; name a new one, or a file that does not exist yet", name)
 	}
 	to, err := c.masters.openOrCreate(ctx, name)
 	if err != nil {
-		return 0, err
+		return 0, fmt.Errorf("--new-master-key: %w", err)
 	}
-	return c.rotator.RotateMaster(ctx, keyring.Unlocked{Master: from, Check: check}, to, name, progress)
+	return c.rotator.RotateMaster(ctx, keyring.Unlocked{Master: from, Check: check}, to, kms.Name(name), progress)
 }
 
 // promote puts the new key file in the old one's place, and first copies the

@@ -14,18 +14,16 @@ import (
 //go:embed migrations/*.sql
 var migrationFiles embed.FS
 
+const versionTable = "schema_versions"
+
 // Migrate brings the schema up to date. Call it inside Exclusive.
 func (db *DB) Migrate(ctx context.Context) error {
 	migrations, err := db.migrations()
 	if err != nil {
 		return err
 	}
-	dialect := goose.DialectSQLite3
-	if db.postgres {
-		dialect = goose.DialectPostgres
-	}
-	provider, err := goose.NewProvider(dialect, db.engine.migrator(), nil, goose.WithGoMigrations(migrations...),
-		goose.WithDisableGlobalRegistry(true), goose.WithTableName("schema_versions"))
+	provider, err := goose.NewProvider(db.dialect(), db.engine.migrator(), nil, goose.WithGoMigrations(migrations...),
+		goose.WithDisableGlobalRegistry(true), goose.WithTableName(versionTable))
 	if err != nil {
 		return err
 	}
@@ -42,28 +40,50 @@ func (db *DB) Migrate(ctx context.Context) error {
 	return nil
 }
 
+func (db *DB) dialect() goose.Dialect {
+	if db.postgres {
+		return goose.DialectPostgres
+	}
+	return goose.DialectSQLite3
+}
+
 func (db *DB) migrations() ([]*goose.Migration, error) {
+	scripts, err := migrationScripts()
+	var migrations []*goose.Migration
+	for _, script := range scripts {
+		run := func(ctx context.Context, tx *sql.Tx) error {
+			_, err := tx.ExecContext(ctx, db.respell(script.text))
+			return err
+		}
+		migrations = append(migrations, goose.NewGoMigration(script.version, &goose.GoFunc{RunTx: run}, nil))
+	}
+	return migrations, err
+}
+
+type migrationScript struct {
+	version int64
+	text    string
+}
+
+// migrationScripts are in order, since their names start with three digits.
+func migrationScripts() ([]migrationScript, error) {
 	names, err := fs.Glob(migrationFiles, "migrations/*.sql")
 	if err != nil {
 		return nil, err
 	}
-	var migrations []*goose.Migration
+	var scripts []migrationScript
 	for _, name := range names {
 		version, err := goose.NumericComponent(name)
 		if err != nil {
 			return nil, err
 		}
-		script, err := migrationFiles.ReadFile(name)
+		text, err := migrationFiles.ReadFile(name)
 		if err != nil {
 			return nil, err
 		}
-		run := func(ctx context.Context, tx *sql.Tx) error {
-			_, err := tx.ExecContext(ctx, db.respell(string(script)))
-			return err
-		}
-		migrations = append(migrations, goose.NewGoMigration(version, &goose.GoFunc{RunTx: run}, nil))
+		scripts = append(scripts, migrationScript{version, string(text)})
 	}
-	return migrations, nil
+	return scripts, nil
 }
 
 // respell turns SQLite's DDL into PostgreSQL's. The C collation sorts as SQLite does.

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"math/rand/v2"
@@ -12,14 +13,19 @@ import (
 // KeyCheck is a known text wrapped by the master key. It is ErrNotFound until
 // the database is initialised, and can be read before Migrate.
 func (r Reader) KeyCheck(ctx context.Context) ([]byte, error) {
-	exists := `SELECT 1 FROM sqlite_master WHERE name = 'instance'`
-	if r.postgres {
-		exists = `SELECT 1 WHERE to_regclass('instance') IS NOT NULL`
-	}
-	if _, err := one(ctx, r, column[int], exists); err != nil {
-		return nil, err
+	if exists, err := r.hasTable(ctx, "instance"); err != nil || !exists {
+		return nil, cmp.Or(err, ErrNotFound)
 	}
 	return one(ctx, r, column[[]byte], `SELECT key_check FROM instance`)
+}
+
+func (r Reader) hasTable(ctx context.Context, name string) (bool, error) {
+	query := `SELECT 1 FROM sqlite_master WHERE name = $1`
+	if r.postgres {
+		query = `SELECT 1 WHERE to_regclass($1::text) IS NOT NULL`
+	}
+	found, err := all(ctx, r, column[int], query, name)
+	return len(found) > 0, err
 }
 
 // InsertInstance marks the database as initialised.
