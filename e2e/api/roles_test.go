@@ -66,6 +66,7 @@ var roleRows = map[string]roleRow{
 	"GET /agents/{agent}/secrets":             {roles: anyone},
 	"GET /agents/{agent}/tools":               {roles: anyone},
 	"GET /agents/{agent}/steps/{step}/footer": {roles: anyone},
+	"POST /agents/{agent}:listMcpTools":       {roles: admins, body: `{"mcp":{},"integration":"{integration}"}`},
 
 	"GET /proxy":        {roles: anyone},
 	"GET /proxy/ca.pem": {roles: anyone},
