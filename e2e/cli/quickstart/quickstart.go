@@ -30,14 +30,14 @@ const reportFailures = `set -o pipefail; trap 'echo "FAILED: $BASH_COMMAND"' ERR
 // FromSource runs every shell block of the quickstart.
 func FromSource(t *testing.T) {
 	t.Helper()
-	check(t, run(t, blocks(t, "sh"), ""))
+	check(t, run(t, blocks(t, "sh"), testenv.Root(t), ""))
 }
 
 // Installed runs the quickstart without its first block, which installs the
-// product, on the sleight in binDir.
-func Installed(t *testing.T, binDir string) {
+// product. It runs in dir, with path before the usual PATH.
+func Installed(t *testing.T, dir, path string) {
 	t.Helper()
-	check(t, run(t, blocks(t, "sh")[1:], binDir))
+	check(t, run(t, blocks(t, "sh")[1:], dir, path))
 }
 
 // blocks returns the quickstart's fenced code in one language.
@@ -63,8 +63,9 @@ func submatches(pattern, text string) (found []string) {
 	return found
 }
 
-// run returns all that the user's terminal would show.
-func run(t *testing.T, blocks []string, binDir string) string {
+// run returns all that the user's terminal would show. Before the last block,
+// which stops the server, it visits the dashboard as the user would.
+func run(t *testing.T, blocks []string, dir, path string) string {
 	t.Helper()
 	claimDefaultPorts(t)
 	// A file, since a pipe would stay open for as long as any background job lives.
@@ -76,12 +77,17 @@ func run(t *testing.T, blocks []string, binDir string) string {
 
 	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	defer cancel()
-	shell := exec.CommandContext(ctx, testenv.Program(t, "bash"), "-c", reportFailures+strings.Join(blocks, "")+"wait\n")
-	shell.Dir, shell.Env = testenv.Root(t), newUser(t, binDir)
+	script := reportFailures + strings.Join(slices.Insert(blocks, len(blocks)-1, pause), "") + "wait\n"
+	shell := exec.CommandContext(ctx, testenv.Program(t, "bash"), "-c", script)
+	shell.Dir, shell.Env = dir, newUser(t, path)
 	shell.Stdout, shell.Stderr = terminal, terminal
 	shell.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	shell.Cancel = func() error { return syscall.Kill(-shell.Process.Pid, syscall.SIGKILL) }
-	runErr := shell.Run()
+	runErr := runWithPause(shell, func() {
+		if err := visitDashboard(ctx, terminal.Name()); err != nil {
+			t.Errorf("the dashboard: %v", err)
+		}
+	})
 	if shell.Process != nil {
 		_ = shell.Cancel() // the group is empty if the quickstart stopped what it started
 	}
@@ -114,7 +120,7 @@ func claimDefaultPorts(t *testing.T) {
 }
 
 // newUser is the environment of someone with an empty home folder, and this machine's Go caches.
-func newUser(t *testing.T, binDir string) []string {
+func newUser(t *testing.T, path string) []string {
 	t.Helper()
 	home := t.TempDir()
 	installs := filepath.Join(home, "go", "bin")
@@ -128,8 +134,8 @@ func newUser(t *testing.T, binDir string) []string {
 		}
 		env = append(env, name+"="+strings.TrimSpace(string(value)))
 	}
-	if binDir != "" {
-		env = append(env, "PATH="+binDir+":"+installs+":"+os.Getenv("PATH"))
+	if path != "" {
+		env = append(env, "PATH="+path+":"+os.Getenv("PATH"))
 	}
 	// Go's telemetry would otherwise go on writing in the home folder while the test removes it.
 	return append(env, "HOME="+home, "GOPATH="+filepath.Dir(installs), "GOBIN="+installs, "GO_TELEMETRY_CHILD=2", "SLEIGHT_WAIT=30s")
