@@ -42,11 +42,11 @@ func runWithPause(shell *exec.Cmd, meanwhile func()) error {
 // visitDashboard signs in with the link that the terminal shows, and looks for the quickstart's secret.
 func visitDashboard(ctx context.Context, terminal string) error {
 	output, err := os.ReadFile(terminal)
-	links := submatches(`(?m)^(http://\S+/signin#\S+)$`, string(output))
+	links := submatches(`(?m)^(http://\S+/signin\S+)$`, string(output))
 	if err != nil || len(links) != 1 {
 		return cmp.Or(err, errors.New("no sign-in link was printed"))
 	}
-	address, code, _ := strings.Cut(links[0], "#")
+	address, code, _ := strings.Cut(links[0], "#code=")
 	jar, _ := cookiejar.New(nil) // it never fails
 	browser := &http.Client{Jar: jar}
 	defer browser.CloseIdleConnections()
@@ -60,7 +60,8 @@ func visitDashboard(ctx context.Context, terminal string) error {
 	if err != nil || !strings.Contains(home, "EXAMPLE_KEY") || len(styles) == 0 {
 		return cmp.Or(err, fmt.Errorf("the first page lacks the secret or its style: %s", home))
 	}
-	_, err = load(ctx, browser, strings.TrimSuffix(address, "/signin")+styles[0], nil)
+	origin, _, _ := strings.Cut(address, "/signin")
+	_, err = load(ctx, browser, origin+styles[0], nil)
 	return err
 }
 
