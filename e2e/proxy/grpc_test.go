@@ -107,3 +107,18 @@ func TestAProtobufBodyKeepsItsLengths(t *testing.T) {
 	OK(t, proto.Unmarshal([]byte(send(t, w.client(w.bot, 1), withKey(t, receiver.URL)).text), &message))
 	same(t, "the message", message.GetValue(), "key "+strings.Repeat("*", len(value))+"!")
 }
+
+func TestLengthsThatOnlyClaimToBeMessagesCannotCutAValue(t *testing.T) {
+	w := newWorld(t)
+	prefixes := []string{"\x00\x00\x00\x00\x13", "\x00\x00\x00", "\x00", ""}
+	receiver := w.serve(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "application/grpc")
+		io.WriteString(w, prefixes[len(r.URL.RawQuery)]+bearer(r)+strings.Repeat(" ", 1<<16))
+	})
+	for i := range prefixes {
+		data, _ := io.ReadAll(open(t, w.client(w.bot, 1), withKey(t, receiver.URL+"?"+strings.Repeat("x", i))).Body)
+		if strings.Contains(string(data), value[5:12]) {
+			t.Errorf("after %q, a piece of the value shows in %.60q", prefixes[i], data)
+		}
+	}
+}

@@ -2,6 +2,7 @@ package relay
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"net/http"
 	"net/url"
@@ -76,7 +77,7 @@ func TestFramesThatCouldHideAValueEndTheSocket(t *testing.T) {
 		"cut off":              "\x81\x20" + value[:8],
 	} {
 		var out bytes.Buffer
-		if err := scrubFrames(&out, strings.NewReader(frames), &scrubber); err == nil || err == io.EOF || out.Len() > 0 { //nolint:errorlint // only the plain one is a clean end
+		if err := scrubFrames(&out, strings.NewReader(frames), &scrubber); err == nil || errors.Is(err, io.EOF) || out.Len() > 0 {
 			t.Errorf("%s: passed %q with the error %v", name, out.Bytes(), err)
 		}
 	}
@@ -109,5 +110,21 @@ func TestTheSpoolGivesBackItsSpace(t *testing.T) {
 	held.close()
 	if !spool.space.TryAcquire(spoolSize) {
 		t.Error("the space is still taken")
+	}
+}
+
+func TestReadingAheadWaitsForNothingMore(t *testing.T) {
+	source, sink := io.Pipe()
+	ahead := &readAhead{source: source, done: t.Context().Done()}
+	for _, text := range []string{strings.Repeat("0123456", readAheadAfter/2), "an event", strings.Repeat("abc", tlsRecord)} {
+		go func() { _, _ = io.WriteString(sink, text) }()
+		got := make([]byte, len(text)+1)
+		if n, err := io.ReadAtLeast(ahead, got, len(text)); err != nil || string(got[:n]) != text {
+			t.Fatalf("read %d of %d bytes, with the error %v", n, len(text), err)
+		}
+	}
+	sink.CloseWithError(io.ErrNoProgress)
+	if _, err := io.ReadAll(ahead); !errors.Is(err, io.ErrNoProgress) {
+		t.Errorf("a broken body ended with %v", err)
 	}
 }

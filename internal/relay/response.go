@@ -153,19 +153,23 @@ func withheld(reason string) error {
 }
 
 func (x *Exchange) stream(resp *http.Response, body io.Reader, format scrub.Format, encoding string) error {
-	decoder, err := scrub.Decompress(encoding, body)
-	if err != nil {
-		return Failure(err)
-	}
-	defer decoder.Close()
 	length := int64(unknownLength)
 	if encoded(encoding) {
+		decoder, err := scrub.Decompress(encoding, body)
+		if err != nil {
+			return Failure(err)
+		}
+		defer decoder.Close()
+		body = decoder
 		resp.Header.Del("Content-Encoding")
-	} else if format == scrub.SameLength {
-		length = resp.ContentLength
+	} else {
+		body = &readAhead{source: body, done: x.out.Context().Done()}
+		if format == scrub.SameLength {
+			length = resp.ContentLength
+		}
 	}
 	x.begin(resp, length)
-	return x.end(resp, x.scrubTo(x.w, decoder, format))
+	return x.end(resp, x.scrubTo(x.w, body, format))
 }
 
 // scrubTo drops what the scrubber holds back if the body breaks off: it may be the start of a value.
