@@ -250,6 +250,19 @@ func TestBackupOfTheFirstSchemaRestores(t *testing.T) {
 	})
 }
 
+// Every later release must restore testdata/format1.backup. It has the agent bot, and the secret K in two versions.
+func TestAKeptBackupRestores(t *testing.T) {
+	storage := server.Storage{Data: t.TempDir(), MasterKey: filepath.Join("testdata", "format1.master")}
+	st.OK(t, restore(t, storage, st.Must(os.ReadFile(filepath.Join("testdata", "format1.backup")))(t)))
+	st.OK(t, server.ReissueOwnerToken(t.Context(), storage, quiet()))
+	w := &world{Server: serveFrom(t, storage), t: t, receiver: st.NewReceiver(t, nil), value: "the second value"}
+	w.APITool("send", client.APITool{URL: w.receiver.URL, Headers: map[string]string{"X-Key": "{{secret.K}}"}})
+	w.wantSent(w.Agent("bot"))
+	if result := st.Must(w.Owner.VerifyAuditAgainst(t.Context(), "7:e9480522c8ef9f7b9cf61d134cabff82"))(t); !result.OK {
+		t.Errorf("the chain does not verify: %+v", result)
+	}
+}
+
 func TestBackupUnderAKMS(t *testing.T) {
 	k := localKMS(t)
 	w := newWorld(t, masterKey(k.url("one")))

@@ -1,6 +1,7 @@
 package keys_test
 
 import (
+	"bytes"
 	"fmt"
 	"net/http"
 	"sync"
@@ -54,6 +55,8 @@ func TestDataKeyRotatesUnderLoad(t *testing.T) {
 		w, ctx, credential := newWorld(t, st.OnDatabase(databaseURL)), t.Context(), st.NewCanary()
 		w.fill()
 		w.addIntegration(credential)
+		proxyCA := func() []byte { return w.Do(w.Owner.Token, http.MethodGet, "/v1/tenants/default/proxy/ca.pem", "").Body }
+		caBefore := proxyCA()
 		other := w.Server
 		if databaseURL != "" {
 			other = st.Start(t, st.ReplicaOf(w.Server))
@@ -99,6 +102,9 @@ func TestDataKeyRotatesUnderLoad(t *testing.T) {
 		st.Must(w.Owner.Rollback(ctx, "K", revisions[len(revisions)-1].ID))(t)
 		w.wantSent(w.agent)
 		w.wantCredential(w.agent, credential)
+		if !bytes.Contains(caBefore, []byte("BEGIN CERTIFICATE")) || !bytes.Equal(caBefore, proxyCA()) {
+			t.Error("the proxy's CA did not survive")
+		}
 		wantIntact(t, w.Owner)
 		for _, action := range []string{"key.rotate", "key.destroy"} {
 			if events := w.Events(client.AuditFilter{Action: action}); len(events) != 3 {

@@ -34,32 +34,43 @@ func newBackupCommand() *cobra.Command {
 		if err := flagsFromEnvironment(cmd); err != nil {
 			return err
 		}
-		// An interrupt must not leave the unfinished file behind.
-		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
-		defer stop()
-		return writeBackup(ctx, newPrinter(cmd), storage, args[0], *force)
+		return writeBackup(cmd.Context(), newPrinter(cmd), storage, args[0], *force)
 	}
 	return cmd
 }
 
 func writeBackup(ctx context.Context, p *printer, storage server.Storage, path string, force bool) (err error) {
 	var summary backup.Summary
-	fill := func(w io.Writer) (err error) {
-		summary, err = server.Backup(ctx, storage, w)
-		return err
-	}
 	if path == stdinName {
 		if term.IsTerminal(int(os.Stdout.Fd())) {
 			return usagef("a backup is not text; name a file, or redirect standard output")
 		}
-		p.out, path, err = p.err, "standard output", fill(p.out)
-	} else if err = checkBackupTarget(path, force); err == nil {
-		err = durable.Stream(path, force, fill)
+		summary, err = server.Backup(ctx, storage, p.out)
+		p.out, path = p.err, "standard output"
+	} else {
+		summary, err = writeBackupFile(ctx, storage, path, force)
 	}
 	if err != nil {
 		return err
 	}
 	return p.done(summary, "Backed up %s to %s. It opens only with today's master key, so keep that safe, in another place", contents(summary), path)
+}
+
+func writeBackupFile(ctx context.Context, storage server.Storage, path string, force bool) (summary backup.Summary, err error) {
+	if err := checkBackupTarget(path, force); err != nil {
+		return summary, err
+	}
+	// An interrupt must not leave the unfinished file behind.
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	err = durable.Stream(path, force, func(w io.Writer) (err error) {
+		summary, err = server.Backup(ctx, storage, w)
+		return err
+	})
+	if err != nil && ctx.Err() != nil {
+		err = errors.New("interrupted; no backup was written")
+	}
+	return summary, err
 }
 
 // checkBackupTarget keeps a slip of the hand from replacing a key or a database.
