@@ -31,6 +31,18 @@ func (c *Change) Record(event client.Event) {
 	c.events = append(c.events, Stamped(c.Caller, event))
 }
 
+// confirmCaller looks at the token again, since a request can be held open past its end.
+func (c *Change) confirmCaller(ctx context.Context) error {
+	if c.Caller.Token.ID == "" {
+		return nil // access.System has no token
+	}
+	token, err := c.Token(ctx, c.Caller.Token.Tenant, c.Caller.Token.ID)
+	if store.Missing(err) || (err == nil && token.ExpiresAt != 0 && token.ExpiresAt <= c.Now) {
+		return problem.New(client.CodeUnauthenticated, "the token has expired or has been revoked; get a new one")
+	}
+	return err
+}
+
 // Change is the one way to change a tenant: it authorizes the caller, runs fn,
 // and commits its events with it. Once it returns, every new call sees the change.
 func (l *Log) Change(ctx context.Context, caller access.Caller, permission access.Permission, fn func(context.Context, *Change) error) error {
@@ -55,6 +67,9 @@ func (l *Log) Change(ctx context.Context, caller access.Caller, permission acces
 			return err
 		}
 		change := &Change{Tx: tx, Caller: caller, Now: time.Now().UnixMilli()}
+		if refusal = change.confirmCaller(ctx); refusal != nil {
+			return refusal
+		}
 		if refusal = fn(ctx, change); refusal != nil || len(change.events) == 0 {
 			return refusal
 		}
