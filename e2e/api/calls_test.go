@@ -167,7 +167,7 @@ func TestResultsAreScrubbed(t *testing.T) {
 	_, got := get("binary")
 	same(t, "binary", string(got.BodyBase64), "\xff{{secret.K}}")
 	result, got := get("cap")
-	if !result.Truncated || len(got.Body) > limit || len(got.Body) < limit-1000 || strings.TrimSpace(got.Body) != "" {
+	if !result.Truncated || len(got.Body) > limit || len(got.Body) < limit-10_000 || strings.TrimSpace(got.Body) != "" {
 		t.Errorf("at the cap: truncated=%v, %d bytes, ending in %q", result.Truncated, len(got.Body), strings.TrimSpace(got.Body))
 	}
 	result, got = get("teapot")

@@ -58,7 +58,9 @@ const (
 	maxMature = 64
 )
 
-// enforceLimits fails closed: a mature thread that is past a limit is masked.
+// enforceLimits fails closed: a thread that is past a limit because its needle
+// repeats itself is masked. One that gaps have stretched so far is no echo, and
+// masking it would tell whoever wrote it that a guess at a value's start is right.
 func (m *matcher) enforceLimits() {
 	mature := 0
 	for i := len(m.threads) - 1; i >= 0; i-- {
@@ -68,7 +70,7 @@ func (m *matcher) enforceLimits() {
 		}
 		switch {
 		case t.pos-t.start <= spanPerByte*len(m.needles[t.needle].text)+spanSlack:
-		case t.mature():
+		case t.mature() && t.repeats:
 			m.report(match{needle: t.needle, start: t.start, end: t.pos})
 			t.start = m.pos - 1
 		default:

@@ -56,12 +56,6 @@ func (s *Scrubber) Bytes(data []byte, f Format) []byte {
 	return s.scrub(data, f, complete)
 }
 
-// Prefix masks input that was cut off, and drops a tail that could be the
-// start of a value. It never changes data, and may return a part of it.
-func (s *Scrubber) Prefix(data []byte, f Format) []byte {
-	return s.scrub(data, f, cutOff)
-}
-
 // mayMatch is the path of most input, and allocates nothing.
 func (s *Scrubber) mayMatch(data []byte) bool {
 	s.mu.RLock()

@@ -207,12 +207,31 @@ func TestPrefixShowsNoStartOfAValue(t *testing.T) {
 		for _, f := range formats {
 			const before = `{"text":"some text: `
 			for n := range len(echo) {
-				if got := string(s.Prefix([]byte(before+echo[:n]), f)); got != before {
+				if got := string(s.settled([]byte(before+echo[:n]), f)); got != before {
 					t.Fatalf("cut after %q: got %q", echo[:n], got)
 				}
 			}
-			if got := string(s.Prefix([]byte(before+echo), f)); got != before+masked {
+			if got := string(s.settled([]byte(before+echo), f)); got != before+masked {
 				t.Errorf("cut after all of %q: got %q", echo, got)
+			}
+		}
+	}
+}
+
+func TestPrefixIsTheSameForARightAndAWrongGuess(t *testing.T) {
+	long := strings.Repeat("x", minWrap)
+	for value, guesses := range map[string][]string{
+		apiKey: {apiKey[:9], eachByte("%%%02x", apiKey[:9]), long + b64(apiKey)[:9] + "\n", long + b64(apiKey)[:9] + "\r\n"},
+		pem:    {pem[:60] + "\n\n"},
+	} {
+		for _, guess := range guesses {
+			for _, before := range []string{"a line\n", strings.Repeat("one long line ", 5000)} {
+				wrong := strings.Map(func(c rune) rune { return map[bool]rune{true: c, false: 'z'}[isSpace(c)] }, guess)
+				s := scrubberOf(value)
+				got, want := string(s.Prefix([]byte(before+guess), Text)), string(s.Prefix([]byte(before+wrong), Text))
+				if got != want || !strings.HasPrefix(before, got) || (value == apiKey && len(got) < len(before)*3/4) {
+					t.Errorf("%q after %d bytes: kept %d bytes, and %d for a wrong guess", guess, len(before), len(got), len(want))
+				}
 			}
 		}
 	}

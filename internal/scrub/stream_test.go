@@ -123,3 +123,12 @@ func TestValuesThatRepeatThemselves(t *testing.T) {
 		t.Errorf("a run of backslashes became %.50q", got)
 	}
 }
+
+func TestAStretchedStartConfirmsNoGuess(t *testing.T) {
+	s, gap := scrubberOf(pem), strings.Repeat(" ", 2*(spanPerByte*len(pem)+spanSlack))
+	for _, guess := range []string{pem[:60], pem[:59] + "!"} {
+		if got := s.String(guess + gap + "."); got != guess+gap+"." {
+			t.Errorf("%q became %.80q", guess, got)
+		}
+	}
+}

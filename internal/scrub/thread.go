@@ -21,6 +21,7 @@ type thread struct {
 	start   int  // where the match began
 	pos     int  // the input it reads next
 	literal bool // each byte so far stood for itself
+	repeats bool // it has fallen back or merged, so start may be long before its match
 }
 
 func (t *thread) mature() bool { return t.matched >= window }
@@ -33,6 +34,7 @@ func (t *thread) fallBack(keep int) bool {
 		t.start = t.pos - keep
 		return keep > 0
 	}
+	t.repeats = true
 	return t.mature()
 }
 
@@ -89,7 +91,7 @@ func (m *matcher) absorb(t thread) bool {
 		}
 		longer, shorter := max(t.matched, u.matched), min(t.matched, u.matched)
 		if longer == shorter || shorter >= window && m.bordersOf(t.needle).has(longer, shorter) {
-			u.matched, u.start = longer, min(t.start, u.start)
+			u.matched, u.start, u.repeats = longer, min(t.start, u.start), u.repeats || t.repeats || longer != shorter
 			return true
 		}
 	}
@@ -112,7 +114,7 @@ func (m *matcher) branch(t thread, readings []char) {
 			m.consume(t, c)
 		}
 		if end := n.gapEnd(&m.in, t.matched, m.pos, c); end > 0 {
-			m.next = append(m.next, thread{needle: t.needle, matched: t.matched, start: t.start, pos: end})
+			m.next = append(m.next, thread{needle: t.needle, matched: t.matched, start: t.start, pos: end, repeats: t.repeats})
 		}
 	}
 }
