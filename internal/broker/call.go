@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/sleight-secrets/sleight/client"
@@ -14,6 +15,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/placeholder"
 	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/rule"
+	"github.com/sleight-secrets/sleight/internal/secret"
 	"github.com/sleight-secrets/sleight/internal/tool"
 )
 
@@ -129,9 +131,11 @@ func (r *request) add(u use) error {
 	if slices.Contains(r.uses, u) {
 		return nil
 	}
-	if len(r.uses) == tool.MaxSecrets {
+	if len(r.uses) >= tool.MaxSecrets {
 		return problem.BadArguments("a call may use at most %d secrets", tool.MaxSecrets)
 	}
+	// The key outlives the call in caches and queued events, and must not keep a whole argument alive.
+	u.key = secret.Key(strings.Clone(string(u.key)))
 	r.uses = append(r.uses, u)
 	return nil
 }

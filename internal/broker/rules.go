@@ -58,8 +58,11 @@ func (d destination) String() string {
 		return ""
 	}
 	text := d.url.Scheme + "://" + d.url.Host + d.url.Path
+	if len(text) > maxLength {
+		text = strings.Clone(text[:maxLength]) // a queued event must not keep the rest alive
+	}
 	// An agent picks the path, and PostgreSQL would refuse the event for a zero byte or broken UTF-8.
-	return strings.ReplaceAll(strings.ToValidUTF8(text[:min(len(text), maxLength)], "\uFFFD"), "\x00", "%00")
+	return strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\x00", "%00")
 }
 
 // checkAccess is grant ∩ allowlist. The secret is nil if it does not exist.

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 )
@@ -48,6 +49,6 @@ func (g *Guard) Precheck(ctx context.Context, host string) error {
 	if g.verdicts.passed == nil || len(g.verdicts.passed) >= maxVerdicts {
 		g.verdicts.passed = map[string]time.Time{}
 	}
-	g.verdicts.passed[host] = time.Now()
+	g.verdicts.passed[strings.Clone(host)] = time.Now() // or it would keep its whole URL alive
 	return nil
 }

@@ -15,6 +15,8 @@ import (
 const (
 	MaxDepth = 64
 	MaxNodes = 500_000
+	// MaxPlaceholders counts repeats, since each can grow to a whole value.
+	MaxPlaceholders = 1000
 )
 
 // DocKind is a JSON type.
@@ -92,7 +94,8 @@ var errBadJSON = errors.New("it must be valid JSON in UTF-8, with no name twice 
 type docReader struct {
 	decoder *jsontext.Decoder
 	parse   func(string) Text
-	nodes   int
+
+	nodes, placeholders int
 }
 
 func (r *docReader) read() (Doc, error) {
@@ -109,7 +112,7 @@ func (r *docReader) read() (Doc, error) {
 	case '0':
 		return Doc{Kind: Number, Raw: token.String()}, nil
 	case '"':
-		return Doc{Kind: String, Text: r.parse(token.String())}, nil
+		return r.readString(token.String())
 	case '[':
 		return r.readArray()
 	case '{':
@@ -117,6 +120,19 @@ func (r *docReader) read() (Doc, error) {
 	default:
 		return Doc{}, nil
 	}
+}
+
+func (r *docReader) readString(text string) (Doc, error) {
+	doc := Doc{Kind: String, Text: r.parse(text)}
+	for _, part := range doc.Text {
+		if part.Kind == Secret {
+			r.placeholders++
+		}
+	}
+	if r.placeholders > MaxPlaceholders {
+		return Doc{}, fmt.Errorf("it may hold %d placeholders of secrets", MaxPlaceholders)
+	}
+	return doc, nil
 }
 
 func (r *docReader) readArray() (Doc, error) {

@@ -11,6 +11,12 @@ import (
 	"github.com/sleight-secrets/sleight/internal/secret"
 )
 
+// Limits of a filled URL. Its host may be a list, as MongoDB's is.
+const (
+	maxURLSize  = 256 << 10
+	maxHostSize = 2 << 10
+)
+
 // URL is a bound URL or connection string whose secrets are not yet filled in.
 // Unless it is Hidden, its host is known without them.
 type URL struct {
@@ -144,6 +150,9 @@ func (u *URL) Fill(values Values) (*url.URL, error) {
 		}
 		return nil, problem.Invalid("the URL is malformed: write it as scheme://host[:port]/path, with other characters percent-encoded")
 	}
+	if len(filled.Host) > maxHostSize {
+		return nil, problem.BadArguments("a URL's host may have %d KiB; check the URL", maxHostSize>>10)
+	}
 	if len(u.joined) == 0 {
 		return filled, nil
 	}
@@ -187,6 +196,9 @@ func fillURL(parts []urlPart, values Values) (string, error) {
 		text, err := part.Fill(values, part.encoding())
 		if err != nil {
 			return "", err
+		}
+		if out.Len()+len(text) > maxURLSize {
+			return "", problem.BadArguments("a URL may have %d KiB; send the rest in a body", maxURLSize>>10)
 		}
 		if part.zone == pathZone && part.Kind != Literal {
 			inPath = append(inPath, span{part.Part, out.Len(), out.Len() + len(text)})

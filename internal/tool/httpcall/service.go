@@ -149,11 +149,18 @@ func setHeader(req *http.Request, name string, value placeholder.Text, values pl
 	return nil
 }
 
+// maxNamesSize bounds what a long name grows to when an array repeats it.
+const maxNamesSize = 16 << 20
+
 // EncodePairs builds a query or a form. A value that is just an array argument repeats its name.
 func EncodePairs(pairs []tool.Pair, args placeholder.Args, values placeholder.Values) (string, error) {
 	var fields []string
+	names := 0
 	for _, pair := range pairs {
 		for _, value := range spread(pair.Value.Bind(args)) {
+			if names += len(pair.Name); names > maxNamesSize {
+				return "", problem.BadArguments("the names of a query or a form may have %d MiB in all, and an array repeats its name; send fewer items", maxNamesSize>>20)
+			}
 			filled, err := value.Fill(values, placeholder.Percent)
 			if err != nil {
 				return "", err
