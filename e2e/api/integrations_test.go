@@ -69,3 +69,18 @@ func TestIntegrationPlaceholdersNeedTheCallersGrant(t *testing.T) {
 	same(t, "requests", len(receiver.Received()), 1)
 	same(t, "the request", receiver.Last(t).URL.String()+" "+receiver.Last(t).Header.Get("Authorization"), "/v1/items?sig=1&n=2 Bearer some value")
 }
+
+func TestAKeyInTheQueryIsSentOnce(t *testing.T) {
+	t.Parallel()
+	s := Start(t)
+	receiver := NewReceiver(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/items" {
+			http.Redirect(w, r, "/items/?"+r.URL.RawQuery, http.StatusMovedPermanently)
+		}
+	})
+	bot, auth := s.Agent("bot"), &client.Auth{Type: client.AuthAPIKey, In: "query", Name: "key", Value: "some-value"}
+	Must(s.Owner.PutIntegration(t.Context(), client.Integration{ID: "shop", BaseURL: receiver.URL, Auth: auth}))(t)
+	s.Tool(client.Tool{ID: "list", Kind: client.KindAPI, Integration: "shop", API: &client.APITool{URL: "/items?k%65y=other&n=1"}})
+	callHTTP(t, bot, "list", `{}`)
+	same(t, "the URL", receiver.Last(t).URL.String(), "/items/?n=1&key=some-value")
+}
