@@ -115,6 +115,10 @@ func (r *renderer) name(name string) {
 }
 
 func (r *renderer) scrubStream(stream tool.Stream) []byte {
+	if w := stream.Window; w != nil {
+		r.truncated = r.truncated || stream.Cut
+		return r.scrubber.Bytes(stream.Data, scrub.SameLength)[w.Start:w.End]
+	}
 	format := scrub.FormatOf(stream.ContentType)
 	// JSON often comes under another type, or under none.
 	if format == scrub.Text && len(stream.Data) > 0 && (stream.Data[0] == '{' || stream.Data[0] == '[') && jsontext.Value(stream.Data).IsValid() {

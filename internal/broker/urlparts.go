@@ -2,6 +2,7 @@ package broker
 
 import (
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/sleight-secrets/sleight/internal/scrub"
@@ -26,19 +27,20 @@ func maskURLParts(scrubber *scrub.Scrubber, value secret.Value, replacement stri
 			scrubber.Add(secret.NewValue(piece), replacement)
 		}
 	}
-	if password, ok := u.User.Password(); ok && password != "" {
-		mask(password, 1)
+	password, _ := u.User.Password()
+	mask(password, 1)
+	if password == "" && !namesAccounts(u.Scheme) {
+		mask(u.User.Username(), scrub.ShortValue) // alone, it is a token
 	} else {
-		mask(u.User.Username(), 8) // alone, it is a token
+		mask(u.User.Username(), minTokenSize) // as in KEY:X, where the password is a filler
 	}
 	for name, values := range u.Query() {
-		minSize := minTokenSize
-		if lower := strings.ToLower(name); strings.Contains(lower, "pass") || strings.Contains(lower, "key") ||
-			strings.Contains(lower, "token") || strings.Contains(lower, "secret") || strings.Contains(lower, "sig") {
-			minSize = 1
-		}
 		for _, piece := range values {
-			mask(piece, minSize)
+			if namesCredential(name) && !isSwitch(piece) {
+				mask(piece, 1)
+			} else {
+				mask(piece, minTokenSize)
+			}
 		}
 	}
 	if u.Scheme == "http" || u.Scheme == "https" {
@@ -47,4 +49,19 @@ func maskURLParts(scrubber *scrub.Scrubber, value secret.Value, replacement stri
 			mask(segment, minTokenSize)
 		}
 	}
+}
+
+// namesAccounts reports whether a scheme's user is a role, which ordinary results mention.
+func namesAccounts(scheme string) bool {
+	return slices.Contains([]string{"postgres", "postgresql", "mysql", "mariadb", "mongodb", "mongodb+srv"}, scheme)
+}
+
+func namesCredential(parameter string) bool {
+	lower := strings.ToLower(parameter)
+	return slices.ContainsFunc([]string{"pass", "pwd", "key", "token", "secret", "sig"}, func(word string) bool { return strings.Contains(lower, word) })
+}
+
+// isSwitch spots the value of an option such as allowPublicKeyRetrieval=true.
+func isSwitch(value string) bool {
+	return slices.Contains([]string{"true", "false", "1", "0", "on", "off", "yes", "no"}, strings.ToLower(value))
 }

@@ -86,7 +86,7 @@ func (b *Body) Fill(part Part, values Values) (string, error) {
 	case formSyntax:
 		return part.Fill(values, Percent)
 	case multipartSyntax:
-		return part.Fill(values, b.withinPart)
+		return b.fillPart(part, values)
 	default:
 		return part.Fill(values, Raw)
 	}
@@ -108,11 +108,26 @@ func (b *Body) fillJSON(part Part, values Values) (string, error) {
 	return string(data), err
 }
 
-func (b *Body) withinPart(text string) (string, error) {
-	if b.boundary != "" && strings.Contains(text, "--"+b.boundary) {
-		return "", errors.New("a multipart body's part cannot hold its boundary")
+// fillPart refuses an argument's own text for holding the boundary anywhere, but
+// a value only for a line that is the boundary. An agent may have picked the
+// boundary, and could otherwise search a value for it.
+func (b *Body) fillPart(part Part, values Values) (string, error) {
+	const reason = "a multipart body's part cannot hold its boundary"
+	if b.boundary == "" {
+		return part.Fill(values, Raw)
 	}
-	return text, nil
+	delimiter := "--" + b.boundary
+	if part.Kind == Argument && strings.Contains(Text{part}.String(), delimiter) {
+		return "", part.Unfit(reason)
+	}
+	return part.Fill(values, func(text string) (string, error) {
+		for line := range strings.Lines(text) {
+			if line = strings.TrimSpace(line); line == delimiter || line == delimiter+"--" {
+				return "", errors.New(reason)
+			}
+		}
+		return text, nil
+	})
 }
 
 // follow tracks whether the next part stands inside a string.

@@ -51,7 +51,13 @@ type Stream struct {
 	ContentType string
 	// Cut is set when more would have followed, so the end may be the start of a value.
 	Cut bool
+	// Window, if set, is the only part that shows. The rest is there so that a
+	// value across its ends is found, and each byte of a value becomes "*".
+	Window *Window
 }
+
+// Window is a part of a Stream's Data.
+type Window struct{ Start, End int }
 
 func (Object) isOutput() {}
 func (Map) isOutput()    {}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/placeholder"
 	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/scrub"
 	"github.com/sleight-secrets/sleight/internal/tool"
@@ -34,6 +35,7 @@ func NewRequest(ctx context.Context, call *tool.Call, method string) (*http.Requ
 // Send authenticates and makes a request, and reads the response into a result.
 // It follows redirects of a GET or HEAD within the origin, and hands back any other.
 func (s *Service) Send(call *tool.Call, req *http.Request, body string) (tool.Result, error) {
+	wanted := widenRange(req, call.Values)
 	resp, err := s.roundTrip(call, req, body)
 	if err != nil {
 		return tool.Result{}, err
@@ -54,7 +56,7 @@ func (s *Service) Send(call *tool.Call, req *http.Request, body string) (tool.Re
 		req, resp = next, nextResp
 	}
 	defer resp.Body.Close()
-	return resultOf(resp)
+	return resultOf(resp, call.Values, wanted)
 }
 
 func (s *Service) roundTrip(call *tool.Call, req *http.Request, body string) (*http.Response, error) {
@@ -92,7 +94,7 @@ func redirected(req *http.Request, resp *http.Response) *http.Request {
 	return next
 }
 
-func resultOf(resp *http.Response) (tool.Result, error) {
+func resultOf(resp *http.Response, values placeholder.Values, wanted *byteRange) (tool.Result, error) {
 	encoding := strings.Join(resp.Header.Values("Content-Encoding"), ",")
 	decoded, err := scrub.Decompress(encoding, resp.Body)
 	if err != nil {
@@ -101,6 +103,11 @@ func resultOf(resp *http.Response) (tool.Result, error) {
 	}
 	defer decoded.Close()
 	body, readErr := tool.ReadStream(decoded, resp.ContentLength)
+	if len(values) > 0 && isPiece(resp) {
+		if err := wanted.narrow(resp, &body); err != nil {
+			return tool.Result{}, err
+		}
+	}
 	body.ContentType = resp.Header.Get("Content-Type")
 	if encoding != "" {
 		resp.Header.Del("Content-Encoding")
@@ -112,11 +119,25 @@ func resultOf(resp *http.Response) (tool.Result, error) {
 
 	headers := make(tool.Map, 0, len(resp.Header))
 	for _, name := range slices.Sorted(maps.Keys(resp.Header)) {
-		headers = append(headers, tool.Field{Name: name, Value: tool.Text(strings.Join(resp.Header[name], ", "))})
+		headers = append(headers, tool.Field{Name: asEchoed(name, values), Value: tool.Text(strings.Join(resp.Header[name], ", "))})
 	}
 	output := tool.Object{{Name: "status", Value: tool.Int(resp.StatusCode)}, {Name: "headers", Value: headers}, {Name: "body", Value: body}}
 	if readErr != nil {
 		output = append(output, tool.Field{Name: "error", Value: tool.Own(`"the response broke off or timed out before its end"`)})
 	}
 	return tool.Result{IsError: resp.StatusCode >= http.StatusBadRequest || readErr != nil, Output: output}, nil
+}
+
+// asEchoed gives a value in a header's name its own case back, so that it is
+// scrubbed: net/http has changed the name's.
+func asEchoed(name string, values placeholder.Values) string {
+	for _, value := range values {
+		size := value.Len()
+		for i := 0; size >= scrub.ShortValue && i+size <= len(name); i++ {
+			if strings.EqualFold(name[i:i+size], value.Reveal()) {
+				name = name[:i] + value.Reveal() + name[i+size:]
+			}
+		}
+	}
+	return name
 }
