@@ -30,17 +30,19 @@ func httpClients() map[string]func(*testing.T) []string {
 				"const headers = {Authorization: `Bearer ${process.env.KEY}`}; for (const url of process.argv.slice(1)) {" + get + "}"}
 		}
 	}
+	const withAgent = `const http = await import(url.split(":")[0]);
+		const response = await new Promise((resolve) => http.get(url, {headers, agent: %s}, resolve));
+		for await (const chunk of response) process.stdout.write(chunk)`
 	return map[string]func(*testing.T) []string{
 		"curl": func(t *testing.T) []string {
 			return []string{"sh", "-c", `"$0" -sSf -H "Authorization: Bearer $KEY" "$@"`, testenv.Program(t, "curl")}
 		},
-		"urllib":   inPython("urllib.request", "urllib.request.urlopen(urllib.request.Request(url, headers=headers)).read().decode()"),
-		"requests": inPython("requests", "requests.get(url, headers=headers).text"),
-		"httpx":    inPython("httpx", "httpx.get(url, headers=headers, timeout=None).text"),
-		"fetch":    inNode("console.log(await (await fetch(url, {headers})).text())"),
-		"node agent": inNode(`const http = await import(url.split(":")[0]);
-			const response = await new Promise((resolve) => http.get(url, {headers, agent: new http.Agent()}, resolve));
-			for await (const chunk of response) process.stdout.write(chunk)`),
+		"urllib":     inPython("urllib.request", "urllib.request.urlopen(urllib.request.Request(url, headers=headers)).read().decode()"),
+		"requests":   inPython("requests", "requests.get(url, headers=headers).text"),
+		"httpx":      inPython("httpx", "httpx.get(url, headers=headers, timeout=None).text"),
+		"fetch":      inNode("console.log(await (await fetch(url, {headers})).text())"),
+		"node http":  inNode(fmt.Sprintf(withAgent, "undefined")),
+		"node agent": inNode(fmt.Sprintf(withAgent, "new http.Agent()")),
 	}
 }
 

@@ -1,6 +1,6 @@
 // @ts-check
 // Tools and `sleight run` preload this file into Node, to send fetch and the http
-// and https modules through HTTPS_PROXY. It leaves alone a Node that does so itself.
+// and https modules through HTTPS_PROXY. It leaves alone what a newer Node sends there itself.
 "use strict";
 
 const http = require("node:http");
@@ -14,11 +14,12 @@ const dispatcherKey = Symbol.for("undici.globalDispatcher.1");
 const patchedKey = Symbol.for("sleight.proxy");
 const globals = /** @type {Record<symbol, object | undefined>} */ (/** @type {unknown} */ (globalThis));
 
+const readsProxyVariables = process.allowedNodeEnvironmentFlags.has("--use-env-proxy");
 const proxyVariable = process.env.https_proxy || process.env.HTTPS_PROXY || "";
-if (proxyVariable.startsWith("http://") && !globals[patchedKey] && !process.allowedNodeEnvironmentFlags.has("--use-env-proxy")) {
+if (proxyVariable.startsWith("http://") && !globals[patchedKey]) {
   const proxy = new URL(proxyVariable);
   globals[patchedKey] = {};
-  routeFetch(proxy);
+  if (!readsProxyVariables) routeFetch(proxy);
   routeAgents(http.Agent, proxy);
   routeAgents(https.Agent, proxy);
 }
@@ -116,16 +117,20 @@ function ready(socket, event) {
  */
 function routeAgents(Agent, proxy) {
   /** @typedef {(options: http.ClientRequestArgs & {socket?: net.Socket}, connected?: Connected) => net.Socket | undefined} CreateConnection */
-  const prototype = /** @type {{createConnection: CreateConnection}} */ (/** @type {unknown} */ (Agent.prototype));
+  const prototype = /** @type {{createConnection: CreateConnection, options?: {proxyEnv?: object}}} */ (/** @type {unknown} */ (Agent.prototype));
   const direct = prototype.createConnection;
   prototype.createConnection = function (options, connected) {
     const host = unbracketed(options.host || "localhost");
     const port = Number(options.port);
-    if (typeof connected !== "function" || options.socketPath || options.socket || !port || isDirect(proxy, host, port)) {
+    const hasOwnWay = options.socketPath || options.socket || (readsProxyVariables && this.options?.proxyEnv);
+    if (typeof connected !== "function" || hasOwnWay || !port || isDirect(proxy, host, port)) {
       return Reflect.apply(direct, this, arguments);
     }
+    // The handshake is awaited, because newer Node drops a socket that has bytes to read before the request.
+    /** @param {net.Socket} socket */
+    const secure = (socket) => ready(/** @type {net.Socket} */ (direct.call(this, { ...options, socket })), "secureConnect");
     tunnel(proxy, host, port)
-      .then((socket) => (Agent === https.Agent ? direct.call(this, { ...options, socket }) : socket))
+      .then((socket) => (Agent === https.Agent ? secure(socket) : socket))
       .then((socket) => connected(null, socket), connected);
     return undefined;
   };
