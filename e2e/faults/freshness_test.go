@@ -232,16 +232,21 @@ func TestALateAnswerServesNoLaterCall(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, testenv.PostgresURL(t))
 	slow := c.replicas[2]
-	for range 3 {
-		c.check(slow)
-		wantChain(t, slow.admin)
+	// An idle connection is pinged now and then, and the link may hold that answer instead.
+	for range 4 {
+		// A token's check shows it best, since a call that was kept waiting asks a second time.
+		token := Must(c.replicas[0].admin.CreateToken(t.Context(), client.NewToken{Name: "viewer", Role: client.RoleViewer}))(t)
+		list := func() error { return second(slow.admin.As(token.Token).Secrets(t.Context())) }
+		persist(t, list)
 		c.link.set(deaf)
-		earlier := make(chan outcome, 1)
-		go func() { earlier <- slow.rest("K") }()
+		earlier := make(chan error, 1)
+		go func() { earlier <- list() }()
 		eventually(t, "the stamp is on its way", c.link.holding)
-		c.publish(c.replicas[0])
+		OK(t, c.replicas[0].admin.RevokeToken(t.Context(), token.ID))
 		time.AfterFunc(100*time.Millisecond, func() { c.link.set(up) })
-		c.check(slow)
+		if err := list(); !isUnavailable(err) {
+			WantProblem(t, err, client.CodeUnauthenticated)
+		}
 		<-earlier
 	}
 }
