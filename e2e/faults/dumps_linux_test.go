@@ -21,7 +21,7 @@ const nobody = 65534
 func wantingDumps(t *testing.T) config {
 	dir := Must(os.MkdirTemp("", "sleight-dumps"))(t)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
-	program := filepath.Join(dir, "sleight")
+	program := filepath.Join(dir, filepath.Base(binary(t)))
 	// Another process copies it: a file that this one has open for writing cannot be run.
 	OK(t, exec.Command("cp", binary(t), ReceiverCAFile(t), dir).Run())
 	OK(t, os.Chmod(filepath.Join(dir, "receiver-ca.pem"), 0o644))

@@ -149,6 +149,21 @@ func manage(ctx context.Context, admin *client.Client, worker int) error {
 		second(admin.Audit(ctx, client.AuditFilter{Agent: "bot", Outcome: client.OutcomeAllowed, Since: 1}, 10, "")))
 }
 
+func TestAReplicaCutOffInItsMigrationLetsAnotherStart(t *testing.T) {
+	t.Parallel()
+	databaseURL := testenv.PostgresURL(t)
+	link := newLink(t, databaseURL)
+	link.silenceAt("CREATE TABLE tenants", 0)
+	stuck := launch(t, config{data: t.TempDir(), databaseURL: link.url})
+	eventually(t, "the link is cut", func() bool { return link.is(silent) })
+
+	s, p := newShop(t), start(t, stuck.replica(databaseURL))
+	send := s.rest(p.as(s.open(p.owner())))
+	link.set(up)
+	same(t, "the exit code of the first", stuck.exitCode(), 1)
+	send("PAY").wantSent(t, "PAY")
+}
+
 func TestWhatAReplicaNeeds(t *testing.T) {
 	t.Parallel()
 	databaseURL := testenv.PostgresURL(t)

@@ -52,7 +52,11 @@ func (db *DB) migrations() ([]*goose.Migration, error) {
 	var migrations []*goose.Migration
 	for _, script := range scripts {
 		run := func(ctx context.Context, tx *sql.Tx) error {
-			_, err := tx.ExecContext(ctx, db.respell(script.text))
+			text := db.respell(script.text)
+			if db.postgres {
+				text = limitIdling + text
+			}
+			_, err := tx.ExecContext(ctx, text)
 			return err
 		}
 		migrations = append(migrations, goose.NewGoMigration(script.version, &goose.GoFunc{RunTx: run}, nil))

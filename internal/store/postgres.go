@@ -22,11 +22,13 @@ const (
 	stampTimeout    = 2 * time.Second
 )
 
+// limitIdling frees the locks of a replica that was cut off.
+const limitIdling = `SET LOCAL idle_in_transaction_session_timeout = '10s';`
+
 // postgresBegin sets nothing on the session, so it works behind PgBouncer in
-// transaction mode. The idle timeout frees the locks of a replica that was cut off.
+// transaction mode.
 const postgresBegin = `BEGIN ISOLATION LEVEL READ COMMITTED;
-	SET LOCAL lock_timeout = '3s';
-	SET LOCAL idle_in_transaction_session_timeout = '10s';
+	SET LOCAL lock_timeout = '3s';` + limitIdling + `
 	SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`
 
 // postgresEngine has three pools, so that neither stuck writers nor long reads hold up a call.

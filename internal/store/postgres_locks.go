@@ -9,7 +9,7 @@ import (
 
 const (
 	startLockID = 0x736c6569676874 // "sleight"
-	// heartbeat keeps the start lock's transaction from the idle timeout in postgresBegin.
+	// heartbeat keeps the start lock's transaction within limitIdling.
 	heartbeat = 2 * time.Second
 )
 
