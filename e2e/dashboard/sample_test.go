@@ -1,0 +1,85 @@
+package dashboard_test
+
+import (
+	"database/sql"
+	"math/rand/v2"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/datadir"
+	"github.com/sleight-secrets/sleight/internal/manifest"
+	. "github.com/sleight-secrets/sleight/internal/sleighttest"
+)
+
+const day = int64(24 * time.Hour / time.Millisecond)
+
+// openDatabase is for tests that make time pass, or that tamper with a row.
+func openDatabase(t testing.TB, s *Server) *sql.DB {
+	db := Must(sql.Open("sqlite", "file:"+datadir.Database(s.Config.Data)+"?_pragma=busy_timeout(30000)"))(t)
+	t.Cleanup(func() { db.Close() })
+	return db
+}
+
+// addSample fills the default tenant as a small team would have, and returns the value of all its secrets.
+func addSample(t *testing.T, s *Server) client.Plaintext {
+	t.Helper()
+	ctx, value, receiver := t.Context(), NewCanary(), NewReceiver(t, nil)
+	for _, secret := range []client.NewSecret{
+		{Key: "STRIPE_API_KEY", Description: "Live key for refunds and charge lookups", Sensitivity: client.TierFinancial, Hosts: []string{"api.stripe.com"}},
+		{Key: "EHR_CLIENT_SECRET", Description: "Reads appointments from the clinic's records", Sensitivity: client.TierPHI},
+		{Key: "ORDERS_DB_PASSWORD", Description: "Read-only user on the orders database", Sensitivity: client.TierPII},
+		{Key: "GITHUB_TOKEN", Description: "Opens pull requests in the docs repository", Hosts: []string{"api.github.com"}},
+		{Key: "SLACK_BOT_TOKEN", Description: "Posts to #billing-alerts", Hosts: []string{"slack.com/api"}},
+		{Key: "TAX_FILING_CERT", Description: "Signs quarterly returns", Sensitivity: client.TierRegulated},
+		{Key: "STATUS_PAGE_KEY"},
+		{Key: "OLD_MAILER_KEY", Description: "The previous mail provider"},
+	} {
+		secret.Value = value
+		s.Secret(secret)
+	}
+	OK(t, s.Owner.DeleteSecret(ctx, "OLD_MAILER_KEY"))
+	for _, note := range []string{"Quarterly rotation", "Restricted to refunds"} {
+		Must(s.Owner.Publish(ctx, "STRIPE_API_KEY", client.NewRevision{Value: value, Note: note}))(t)
+	}
+	var definitions client.Manifest
+	Must(manifest.Append(&definitions, Must(os.ReadFile("testdata/sample.yaml"))(t)))(t)
+	definitions.Integrations = append(definitions.Integrations, client.Integration{
+		ID: "status", Description: "The public status page", BaseURL: receiver.URL, Headers: map[string]string{"Accept": "application/json"},
+		Auth: &client.Auth{Type: client.AuthAPIKey, In: "header", Name: "X-Api-Key", Value: value},
+	})
+	Must(s.Owner.Apply(ctx, definitions))(t)
+	Must(s.Owner.CreateTenant(ctx, "staging"))(t)
+	Must(s.Owner.CreateToken(ctx, client.NewToken{Name: "security-review", Role: client.RoleViewer, TTLSeconds: new(30 * day / 1000)}))(t)
+
+	billing := s.Owner.As(Must(s.Owner.CreateAgentToken(ctx, "billing", client.NewAgentToken{Name: "orchestrator"}))(t).Token)
+	Must(s.Owner.CreateAgentToken(ctx, "billing", client.NewAgentToken{Name: "refund-worker", Step: "refund", TTLSeconds: new(day / 1000)}))(t)
+	Must(billing.Call(ctx, "report_incident", client.Call{Step: "notify"}))(t)
+	_, err := billing.Call(ctx, "refund_charge", client.Call{Step: "triage", Arguments: []byte(`{"charge":"ch_1"}`)})
+	WantProblem(t, err, client.CodeSecretDenied)
+	backdate(t, s)
+	return value
+}
+
+// backdate gives the sample a past: ages, and a month of uses.
+func backdate(t *testing.T, s *Server) {
+	db, random, now := openDatabase(t, s), rand.New(rand.NewPCG(5, 5)), time.Now().UnixMilli()
+	tx := Must(db.BeginTx(t.Context(), nil))(t)
+	secrets := Must(s.Owner.Secrets(t.Context()))(t)
+	for i, secret := range secrets {
+		age := (40 + random.Int64N(160)) * day
+		Must(tx.Exec(`UPDATE secrets SET created_at = ? WHERE id = ?`, now-age, secret.ID))(t)
+		Must(tx.Exec(`UPDATE revisions SET created_at = ? - ? / version / version WHERE secret_id = ?`, now, age, secret.ID))(t)
+		Must(tx.Exec(`UPDATE grants SET created_at = ? WHERE secret_id = ?`, now-age+day, secret.ID))(t)
+		for back := int64(0); back < 30 && secret.GrantCount > 0; back++ {
+			allowed, denied := 220-3*back+random.Int64N(90), max(0, random.Int64N(40)-26)
+			if back%7 > 4 {
+				allowed /= 3
+			}
+			Must(tx.Exec(`INSERT OR REPLACE INTO daily_uses VALUES (?, ?, ?, ?, ?)`,
+				secret.ID, now/day-back, allowed, denied, now-back*day-int64(len(secrets)-i)*int64(len(secrets)-i)*200_000))(t)
+		}
+	}
+	OK(t, tx.Commit())
+}

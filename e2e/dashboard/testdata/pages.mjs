@@ -1,0 +1,76 @@
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { follow, given, inBrowser, signIn } from "./browser.mjs";
+
+const axe = readFileSync(`${given.axe}/axe.min.js`, "utf8");
+const findings = [];
+
+async function inspect(page, name) {
+  await page.evaluate(axe);
+  // The narrow layout is checked in the dark, which covers both with two runs.
+  for (const [colorScheme, width, audited] of [["light", 1280, true], ["dark", 1280], ["light", 390], ["dark", 390, true]]) {
+    if (!audited && !given.screenshots) continue;
+    await page.emulateMedia({ colorScheme });
+    await page.setViewportSize({ width, height: 800 });
+    if (given.screenshots) await page.screenshot({ path: `${given.screenshots}/${name}-${width}-${colorScheme}.png`, fullPage: true, caret: "initial" });
+    if (!audited) continue;
+    const { violations, passes } = await page.evaluate(() => axe.run({ preload: false, resultTypes: ["violations"] }));
+    assert.ok(passes.some((rule) => rule.id === "color-contrast"), `axe checked no contrast on ${name}`);
+    for (const { id, impact, nodes } of violations) findings.push(`${name}, ${colorScheme}: ${id} (${impact}): ${nodes[0].html} ${nodes[0].failureSummary}`);
+    if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth)) findings.push(`${name} scrolls sideways at ${width} px`);
+  }
+  await page.setViewportSize({ width: 1280, height: 800 });
+}
+
+await inBrowser(async (page) => {
+  const visit = async (name, path, act) => {
+    const response = await page.goto(path.startsWith("/") ? path : `/t/default/${path}`);
+    assert.equal(response.status(), name === "not-found" ? 404 : 200, name);
+    await act?.();
+    await inspect(page, name);
+  };
+  await visit("sign-in", "/signin");
+  await signIn(page, given.token);
+  for (const [name, path, act] of [
+    ["secrets", "secrets"],
+    ["secrets-start", "/t/staging/secrets", () => page.locator(".switcher summary").click()],
+    ["secrets-deleted", "secrets?show=deleted"],
+    ["secret", "secrets/STRIPE_API_KEY"],
+    ["secret-new", "new/secret", async () => {
+      await page.getByLabel("Key", { exact: true }).fill("GITHUB_TOKEN");
+      await page.getByLabel("Value", { exact: true }).fill("some value");
+      await follow(page, "button", "Create secret");
+    }],
+    ["secret-edit", "secrets/STRIPE_API_KEY/edit"],
+    ["secret-rotate", "secrets/STRIPE_API_KEY/rotate", () => page.getByLabel("New value").fill("the first line\nand a second\n")],
+    ["secret-tier", "secrets/ORDERS_DB_PASSWORD/tier"],
+    ["secret-delete", "secrets/STRIPE_API_KEY/delete"],
+    ["import", "import", async () => {
+      await page.getByLabel("Or paste its text").fill("MAPS_KEY=0123456789\nGITHUB_TOKEN=0123456789\nEMPTY=\nDb:Pw=0123456789\n");
+      await page.getByRole("button", { name: "Preview" }).click();
+      await page.getByRole("heading", { name: "Preview" }).waitFor();
+    }],
+    ["agents", "agents"],
+    ["agents-empty", "/t/staging/agents"],
+    ["agent", "agents/billing"],
+    ["agent-edit", "agents/billing/edit"],
+    ["explain", "agents/billing/explain?key=SLACK_BOT_TOKEN&step=triage&url=https://slack.com/api/chat"],
+    ["tools", "tools"],
+    ["tool", "tools/refund_charge"],
+    ["tool-new", "new/tool"],
+    ["integrations", "integrations"],
+    ["integration", "integrations/status"],
+    ["integration-edit", "integrations/status/edit"],
+    ["integration-new", "new/integration", () => page.getByLabel("Authentication", { exact: true }).selectOption("oauth2")],
+    ["tokens", "tokens"],
+    ["token-new", "agents/billing/token"],
+    ["token-issued", "agents/billing/token", () => follow(page, "button", "Create token")],
+    ["audit", "audit"],
+    ["verify", "audit", () => follow(page, "button", "Verify chain")],
+    ["tenants", "tenants"],
+    ["not-found", "secrets/NO_SUCH_KEY"],
+  ]) await visit(name, path, act);
+  await signIn(page, given.viewer);
+  await visit("viewer-secret", "secrets/TAX_FILING_CERT");
+  assert.deepEqual(findings, []);
+});

@@ -1,0 +1,45 @@
+# No test reaches these hosts: the only calls to them are refused first.
+integrations:
+  - id: stripe
+    description: Payments
+    baseUrl: https://api.stripe.com
+    auth: {type: bearer, token: "{{secret.STRIPE_API_KEY}}"}
+tools:
+  - id: refund_charge
+    kind: api
+    description: Refund a charge in full
+    integration: stripe
+    api: {method: POST, url: /v1/refunds, form: {charge: "{{charge}}"}}
+  - id: find_orders
+    kind: sql
+    description: List a customer's orders
+    sql:
+      url: postgres://app:{{secret.ORDERS_DB_PASSWORD}}@db.example.com/shop
+      query: SELECT id, total FROM orders WHERE customer = {{customer}}
+  - id: report_incident
+    kind: api
+    description: Open an incident on the status page
+    integration: status
+    api: {method: POST, url: /incidents, headers: {X-Page: "{{secret.STATUS_PAGE_KEY}}"}}
+agents:
+  - id: billing
+    description: Answers billing questions and issues refunds
+    tools: [refund_charge, find_orders, report_incident]
+    steps:
+      - {id: triage, allowedSecrets: []}
+      - {id: lookup, allowedSecrets: [ORDERS_DB_PASSWORD, CRM_TOKEN]}
+      - {id: refund, allowedSecrets: [STRIPE_API_KEY, SLACK_BOT_TOKEN]}
+      - {id: notify}
+  - id: reconciler
+    description: Matches payouts to orders every night
+    tools: ["*"]
+    proxyHosts: []
+    steps:
+      - {id: fetch, allowedSecrets: [STRIPE_API_KEY]}
+      - {id: summarise, allowedSecrets: []}
+grants:
+  - {secret: STRIPE_API_KEY, agent: billing}
+  - {secret: STRIPE_API_KEY, agent: reconciler}
+  - {secret: ORDERS_DB_PASSWORD, agent: billing}
+  - {secret: STATUS_PAGE_KEY, agent: billing}
+  - {secret: GITHUB_TOKEN, agent: reconciler}
