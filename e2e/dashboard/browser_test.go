@@ -50,5 +50,5 @@ func TestEveryPageInChromium(t *testing.T) {
 	s := Start(t)
 	addSample(t, s)
 	viewer := Must(s.Owner.CreateToken(t.Context(), client.NewToken{Name: "auditor", Role: client.RoleViewer}))(t)
-	inChromium(t, s, "pages.mjs", map[string]string{"viewer": string(viewer.Token), "screenshots": os.Getenv("SLEIGHT_SCREENSHOTS")})
+	inChromium(t, s, "pages.mjs", map[string]string{"viewer": string(viewer.Token), "long": addLongNames(t, s), "screenshots": os.Getenv("SLEIGHT_SCREENSHOTS")})
 }

@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"math/rand/v2"
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -60,6 +61,18 @@ func addSample(t *testing.T, s *Server) client.Plaintext {
 	WantProblem(t, err, client.CodeSecretDenied)
 	backdate(t, s)
 	return value
+}
+
+// addLongNames makes a tenant in which every name is as long as it may be, and returns that name.
+func addLongNames(t *testing.T, s *Server) string {
+	ctx, name := t.Context(), strings.Repeat("x", 128)
+	Must(s.Owner.CreateTenant(ctx, name))(t)
+	c := s.Owner.In(name)
+	Must(c.CreateSecret(ctx, client.NewSecret{Key: name, Value: "a long value", Description: strings.Repeat(name, 4)}))(t)
+	Must(c.PutAgent(ctx, client.Agent{ID: name, Tools: []string{name}, Steps: []client.Step{{ID: name, AllowedSecrets: client.AllowOnly(name)}}}))(t)
+	Must(c.Grant(ctx, name, name))(t)
+	Must(c.CreateAgentToken(ctx, name, client.NewAgentToken{Step: name}))(t)
+	return name
 }
 
 // backdate gives the sample a past: ages, and a month of uses.

@@ -1,8 +1,11 @@
 package dashboard_test
 
 import (
+	"crypto/tls"
+	"crypto/x509"
 	"net/http"
 	"net/url"
+	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -10,6 +13,7 @@ import (
 	"time"
 
 	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/server"
 	. "github.com/sleight-secrets/sleight/internal/sleighttest"
 	"github.com/sleight-secrets/sleight/internal/testenv"
 )
@@ -167,6 +171,35 @@ func TestTheCookieIsGuarded(t *testing.T) {
 			t.Errorf("over %s the cookie is %s", proto, cookie)
 		}
 	}
+}
+
+func TestTheCookieIsSecureUnderTLS(t *testing.T) {
+	t.Parallel()
+	certificate := testenv.NewCertificate(t)
+	s := Start(t, func(c *server.Config) { c.TLSCert, c.TLSKey = certificate.CertFile, certificate.KeyFile })
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(Must(os.ReadFile(certificate.CertFile))(t))
+	v := newVisitor(t, s)
+	v.http.Transport = &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}
+	defer v.http.CloseIdleConnections()
+	answer := v.signIn(fields("token", string(s.Owner.Token)))
+	if cookie := Must(http.ParseSetCookie(answer.header.Get("Set-Cookie")))(t); !cookie.Secure || cookie.Name != "__Host-sleight_session" {
+		t.Errorf("the cookie is %s", cookie)
+	}
+	v.follow(answer)
+}
+
+func TestATokenHasAtMost100Links(t *testing.T) {
+	t.Parallel()
+	s := Start(t)
+	oldest := linkCode(t, s.Owner)
+	time.Sleep(2 * time.Millisecond) // age is counted in milliseconds
+	next := linkCode(t, s.Owner)
+	for range 99 {
+		linkCode(t, s.Owner)
+	}
+	newVisitor(t, s).signIn(fields("code", oldest)).want(t, http.StatusUnauthorized)
+	newVisitor(t, s).signIn(fields("code", next)).want(t, http.StatusSeeOther)
 }
 
 func TestSignInLeadsOnlyToTheDashboard(t *testing.T) {

@@ -23,6 +23,8 @@ type Resolution struct {
 type StepResolution struct {
 	Step   string
 	Reason Reason
+	// Allowed is what the allowlist alone says, even where an earlier rule stops the key.
+	Allowed bool
 }
 
 // ResolutionOf tells an operator in which of an agent's steps a key resolves.
@@ -80,7 +82,7 @@ func (s *scope) resolution(ctx context.Context, key string) (Resolution, error) 
 		resolution.Tier = loaded.Secret.Sensitivity
 	}
 	for _, step := range append([]client.Step{{}}, s.agent.Steps...) {
-		resolution.Steps = append(resolution.Steps, StepResolution{Step: step.ID, Reason: checkAccess(loaded, step.AllowedSecrets)})
+		resolution.Steps = append(resolution.Steps, StepResolution{Step: step.ID, Reason: checkAccess(loaded, step.AllowedSecrets), Allowed: step.AllowedSecrets.Allows(key)})
 	}
 	return resolution, nil
 }

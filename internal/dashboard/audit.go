@@ -46,7 +46,7 @@ func listEvents(r *request) error {
 		}
 	}
 	return show(r, "audit", "Audit log", auditPage{
-		listing: listingOf(r, events), Form: r.form, Actions: actionOptions(), Filtered: len(query) > 0,
+		listing: listingOf(r, events), Form: r.form, Actions: actionOptions(filter.Action), Filtered: len(query) > 0,
 		CSV: r.link("audit", "events.csv") + "?" + query.Encode(), JSONLines: r.link("audit", "events.jsonl") + "?" + query.Encode(),
 	})
 }

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/google/uuid"
 
@@ -148,9 +149,11 @@ func (r *request) fail(err error) {
 		return
 	}
 	data := struct {
-		*client.Problem
+		client.Problem
 		RequestID string
-	}{p, r.id}
+	}{*p, r.id}
+	// The page has a link in the place of the command that lists things.
+	data.Detail, _, _ = strings.Cut(p.Detail, "; list th")
 	if err := render(r, p.Status, "error", p.Title, data); err != nil {
 		http.Error(r.w, p.Detail, p.Status)
 	}

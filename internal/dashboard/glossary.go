@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/broker"
@@ -62,6 +63,7 @@ func reasonText(reason string) string {
 		string(broker.ReasonTLSRequired):     "The destination does not use TLS",
 		string(broker.ReasonNoDestination):   "The secret has hosts, and the tool no destination",
 		string(broker.ReasonOutsideBase):     "Outside the integration's base URL",
+		string(broker.ReasonNotInProxyHosts): "Not one of the agent's proxy hosts",
 		string(client.CodeEgressDenied):      "A private address that the server may not reach",
 		string(client.CodeDestinationDenied): "The destination is not allowed",
 		string(client.CodePlacementDenied):   "The placeholder may not stand there",
@@ -71,10 +73,17 @@ func reasonText(reason string) string {
 	}[reason], reason)
 }
 
-func actionOptions() []option {
-	return optionsOf([]string{
-		client.ActionSecretUse, "tool.call", "secret.create", "secret.publish", "secret.rollback", "secret.update", "secret.grant", "secret.revoke",
+// actionOptions includes the chosen action, even if it is not a known one.
+func actionOptions(chosen string) []option {
+	actions := []string{
+		client.ActionSecretUse, "tool.call", "proxy.request", "proxy.tunnel",
+		"secret.create", "secret.publish", "secret.rollback", "secret.update", "secret.grant", "secret.revoke",
 		"secret.delete", "secret.restore", "secret.purge", "agent.put", "agent.delete", "tool.put", "tool.delete", "integration.put",
 		"integration.delete", "token.create", "token.renew", "token.revoke", "session.link", "session.start", "session.end",
-	}, func(action string) string { return action })
+		"key.rotate", "key.destroy",
+	}
+	if chosen != "" && !slices.Contains(actions, chosen) {
+		actions = append(actions, chosen)
+	}
+	return optionsOf(actions, func(action string) string { return action })
 }

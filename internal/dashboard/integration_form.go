@@ -161,6 +161,10 @@ func (r *request) saveIntegration(old client.Integration) (client.Integration, e
 	if err := errors.Join(headersErr, queryErr, authErr); err != nil {
 		return old, err
 	}
+	// The form has one choice for the default, which can also be spelled out.
+	if auth != nil && auth.Type == client.AuthOAuth2 && auth.ClientAuth == "" && old.Auth != nil && old.Auth.ClientAuth == "basic" {
+		auth.ClientAuth = old.Auth.ClientAuth
+	}
 	integration := client.Integration{Description: r.form.trimmed("description"), BaseURL: r.form.trimmed("baseUrl"), Headers: headers, Query: query, Auth: auth}
 	return save(r, r.Catalog.Integrations, integration, old.ModifiedAt)
 }

@@ -29,7 +29,7 @@ sql:
   url: postgres://app:{{secret.DB_PASSWORD}}@db.example.com/shop
   query: SELECT id, total FROM orders WHERE customer = {{customer}}
 `},
-		{client.KindNoSQL, "Redis, MongoDB", `kind: nosql
+		{client.KindNoSQL, "NoSQL", `kind: nosql
 nosql:
   url: redis://:{{secret.CACHE_PASSWORD}}@cache.example.com/0
   command: [GET, "note:{{name}}"]

@@ -68,6 +68,12 @@ await inBrowser(async (page) => {
     ["audit", "audit"],
     ["verify", "audit", () => follow(page, "button", "Verify chain")],
     ["tenants", "tenants"],
+    ["notices", "secrets/GITHUB_TOKEN/rotate", async () => {
+      await page.getByLabel("New value").fill("short");
+      await follow(page, "button", "Publish new version");
+    }],
+    ["long-secret", `/t/${given.long}/secrets/${given.long}`],
+    ["long-agent", `/t/${given.long}/agents/${given.long}`],
     ["not-found", "secrets/NO_SUCH_KEY"],
   ]) await visit(name, path, act);
   await signIn(page, given.viewer);
