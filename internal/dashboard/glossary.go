@@ -80,7 +80,7 @@ func actionOptions(chosen string) []option {
 		"secret.create", "secret.publish", "secret.rollback", "secret.update", "secret.grant", "secret.revoke",
 		"secret.delete", "secret.restore", "secret.purge", "agent.put", "agent.delete", "tool.put", "tool.delete", "integration.put",
 		"integration.delete", "token.create", "token.renew", "token.revoke", "session.link", "session.start", "session.end",
-		"key.rotate", "key.destroy",
+		"key.rotate", "key.destroy", "audit.prune",
 	}
 	if chosen != "" && !slices.Contains(actions, chosen) {
 		actions = append(actions, chosen)

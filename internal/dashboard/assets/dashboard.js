@@ -10,7 +10,7 @@
  * @returns {T[]}
  */
 function all(parent, selector, type) {
-  return [...parent.querySelectorAll(selector)].filter((element) => element instanceof type);
+  return /** @type {T[]} */ ([...parent.querySelectorAll(selector)].filter((element) => element instanceof type));
 }
 
 /**
