@@ -39,6 +39,9 @@ func masterFrom(t *testing.T, text string) Master {
 	return master
 }
 
+// keyringOf has no database, which a Keyring reads only when its master key fails.
+func keyringOf(master Master) *Keyring { return New(nil, Unlocked{Master: master}, nil) }
+
 func sealedVector() store.Sealed {
 	return store.Sealed{
 		Ref:        store.Ref{Tenant: "acme", Purpose: store.PurposeSecret, Owner: "secret-id", Name: "revision-id"},
@@ -50,7 +53,7 @@ func sealedVector() store.Sealed {
 func TestFormatVectors(t *testing.T) {
 	for _, text := range []string{vectorMasterKey, "000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f"} {
 		master := masterFrom(t, text)
-		if value, err := New(master).Open(t.Context(), sealedVector()); err != nil || value.Reveal() != vectorPlaintext {
+		if value, err := keyringOf(master).Open(t.Context(), sealedVector()); err != nil || value.Reveal() != vectorPlaintext {
 			t.Errorf("opened %q, %v", value.Reveal(), err)
 		}
 		if err := VerifyKeyCheck(t.Context(), master, fromHex(vectorKeyCheck)); err != nil {
@@ -80,11 +83,11 @@ func TestCiphertextIsBoundToItsRow(t *testing.T) {
 	for i, change := range changes {
 		sealed := sealedVector()
 		change(&sealed)
-		if _, err := New(master).Open(t.Context(), sealed); err == nil {
+		if _, err := keyringOf(master).Open(t.Context(), sealed); err == nil {
 			t.Errorf("it opens after change %d", i)
 		}
 	}
-	if _, err := New(master).OpenOwnKey(t.Context(), sealedVector()); err == nil {
+	if _, err := keyringOf(master).OpenOwnKey(t.Context(), sealedVector()); err == nil {
 		t.Error("OpenOwnKey opened an operator's secret")
 	}
 }
