@@ -56,7 +56,7 @@ func TestEveryPartOfAResponseIsScrubbed(t *testing.T) {
 		w.Header().Set("X-Announced", bearer(r))
 		w.Header().Set(http.TrailerPrefix+"X-Unannounced", bearer(r))
 	})
-	Must(w.Owner.Publish(t.Context(), "K", client.NewRevision{Value: "lower-case-value-51"}))(t)
+	Must(w.Owner.Publish(t.Context(), "K", client.NewRevision{Value: "miXed-cAse-vaLue-51"}))(t)
 	bothVersions(t, func(t *testing.T, version int) {
 		var hint string
 		req := withKey(t, target)

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"reflect"
 	"strconv"
+	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -77,6 +78,10 @@ func action(rt route, fn func(*request) error) *route {
 func (r *request) write(contentType string, data []byte) {
 	header := r.w.Header()
 	header["Content-Type"], header["Content-Length"] = []string{contentType}, []string{strconv.Itoa(len(data))}
+	// A caller that stops reading must not keep a large answer in memory. A small one fits the socket's buffer.
+	if len(data) > 16<<10 {
+		_ = http.NewResponseController(r.w).SetWriteDeadline(time.Now().Add(bodyTimeout))
+	}
 	r.w.WriteHeader(r.route.successStatus())
 	_, _ = r.w.Write(data) // the caller has gone
 }

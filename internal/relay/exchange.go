@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/httpecho"
 	"github.com/sleight-secrets/sleight/internal/placeholder"
 	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/scrub"
@@ -45,7 +46,7 @@ type Exchange struct {
 	// upgrade is the protocol that was offered to the destination.
 	upgrade string
 	// wanted is the client's Range, if a wider one was asked for.
-	wanted *byteRange
+	wanted *httpecho.Range
 
 	// mu keeps an informational response from the writer once the wait for the real one is over.
 	mu       sync.Mutex
@@ -147,10 +148,16 @@ func (x *Exchange) copyHeader(to, from http.Header, prefix string) {
 	}
 }
 
-// echoes also tries a name in lower case, since net/http has changed its capitals.
+// echoes reports whether a header's name holds a value, as it was sent or as the scrubber knows it in lower case.
 func (x *Exchange) echoes(name string) bool {
 	const longestUsual = 16
-	if x.Scrubber == nil || len(name) <= longestUsual {
+	if x.Scrubber == nil {
+		return false
+	}
+	if httpecho.Name(name, x.Values) != name {
+		return true
+	}
+	if len(name) <= longestUsual {
 		return false
 	}
 	lower := strings.ToLower(name)

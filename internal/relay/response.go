@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/httpecho"
 	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/scrub"
 )
@@ -26,7 +27,7 @@ func (x *Exchange) respond(resp *http.Response) error {
 	case x.Scrubber == nil:
 		x.begin(resp, resp.ContentLength)
 		return x.end(resp, x.pump(x.w, resp.Body, resp.ContentLength))
-	case isByteRange(resp):
+	case httpecho.IsPiece(resp):
 		return x.respondInRange(resp)
 	}
 	format, encoding := scrub.FormatOf(resp.Header.Get("Content-Type")), strings.Join(resp.Header["Content-Encoding"], ",")

@@ -135,10 +135,19 @@ func (db *DB) EraseDeleted(ctx context.Context) error {
 	if !ok {
 		return nil
 	}
+	// A reader, such as a backup, keeps the journal in use. Past the timeout, later writes overwrite it.
+	for deadline := time.Now().Add(lockTimeout); ; time.Sleep(10 * time.Millisecond) {
+		if busy, err := e.emptyJournal(ctx); err != nil || !busy || time.Now().After(deadline) {
+			return err
+		}
+	}
+}
+
+func (e *sqliteEngine) emptyJournal(ctx context.Context) (busy bool, err error) {
 	writer := <-e.writer
 	defer func() { e.writer <- writer }()
-	_, err := writer.ExecContext(ctx, "PRAGMA wal_checkpoint(TRUNCATE)")
-	return err
+	scan := func(rows *sql.Rows, busy *bool) error { return rows.Scan(busy, new(int), new(int)) }
+	return one(ctx, Reader{q: writer}, scan, "PRAGMA wal_checkpoint(TRUNCATE)")
 }
 
 func sqliteCode(err error) int {

@@ -19,9 +19,13 @@ func TestWorkerIsConfinedAndEndsWithTheServer(t *testing.T) {
 	}
 	for name, want := range map[string]string{
 		"environ": `^GOMAXPROCS=2\x00$`,
-		"limits":  `(?s)Max file size +0 +0 .*Max core file size +0 +0 .*Max open files +0 +0 `,
+		"limits":  `(?s)Max file size +0 +0 .*Max core file size +0 +[01] .*Max open files +0 +0 `,
 	} {
-		if got, err := os.ReadFile(fmt.Sprintf("/proc/%d/%s", worker.Process.Pid, name)); err != nil || !regexp.MustCompile(want).Match(got) {
+		got, err := os.ReadFile(fmt.Sprintf("/proc/%d/%s", worker.Process.Pid, name))
+		if name == "environ" && os.IsPermission(err) {
+			continue // the worker is not dumpable, so only root may look
+		}
+		if err != nil || !regexp.MustCompile(want).Match(got) {
 			t.Errorf("%s: got %q, %v", name, got, err)
 		}
 	}

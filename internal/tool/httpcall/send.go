@@ -9,13 +9,18 @@ import (
 	"strings"
 
 	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/httpecho"
 	"github.com/sleight-secrets/sleight/internal/placeholder"
 	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/scrub"
 	"github.com/sleight-secrets/sleight/internal/tool"
 )
 
-const maxRedirects = 5
+const (
+	maxRedirects = 5
+	// minRangeMargin also covers an access token, which is not among a call's values.
+	minRangeMargin = 64 << 10
+)
 
 // NewRequest starts a request to the call's destination.
 func NewRequest(ctx context.Context, call *tool.Call, method string) (*http.Request, error) {
@@ -35,7 +40,10 @@ func NewRequest(ctx context.Context, call *tool.Call, method string) (*http.Requ
 // Send authenticates and makes a request, and reads the response into a result.
 // It follows redirects of a GET or HEAD within the origin, and hands back any other.
 func (s *Service) Send(call *tool.Call, req *http.Request, body string) (tool.Result, error) {
-	wanted := widenRange(req, call.Values)
+	var wanted *httpecho.Range
+	if len(call.Values) > 0 && req.Method == http.MethodGet {
+		wanted = httpecho.Widen(req.Header, call.Values, minRangeMargin)
+	}
 	resp, err := s.roundTrip(call, req, body)
 	if err != nil {
 		return tool.Result{}, err
@@ -94,7 +102,7 @@ func redirected(req *http.Request, resp *http.Response) *http.Request {
 	return next
 }
 
-func resultOf(resp *http.Response, values placeholder.Values, wanted *byteRange) (tool.Result, error) {
+func resultOf(resp *http.Response, values placeholder.Values, wanted *httpecho.Range) (tool.Result, error) {
 	encoding := strings.Join(resp.Header.Values("Content-Encoding"), ",")
 	decoded, err := scrub.Decompress(encoding, resp.Body)
 	if err != nil {
@@ -103,10 +111,12 @@ func resultOf(resp *http.Response, values placeholder.Values, wanted *byteRange)
 	}
 	defer decoded.Close()
 	body, readErr := tool.ReadStream(decoded, resp.ContentLength)
-	if len(values) > 0 && isPiece(resp) {
-		if err := wanted.narrow(resp, &body); err != nil {
-			return tool.Result{}, err
+	if len(values) > 0 && httpecho.IsPiece(resp) {
+		window, err := wanted.Narrow(resp, int64(len(body.Data)))
+		if err != nil {
+			return tool.Result{}, tool.Fail("unreadable_response", "%v", err)
 		}
+		body.Window = &tool.Window{Start: int(window.Start), End: int(window.End)}
 	}
 	body.ContentType = resp.Header.Get("Content-Type")
 	if encoding != "" {
@@ -119,25 +129,11 @@ func resultOf(resp *http.Response, values placeholder.Values, wanted *byteRange)
 
 	headers := make(tool.Map, 0, len(resp.Header))
 	for _, name := range slices.Sorted(maps.Keys(resp.Header)) {
-		headers = append(headers, tool.Field{Name: asEchoed(name, values), Value: tool.Text(strings.Join(resp.Header[name], ", "))})
+		headers = append(headers, tool.Field{Name: httpecho.Name(name, values), Value: tool.Text(strings.Join(resp.Header[name], ", "))})
 	}
 	output := tool.Object{{Name: "status", Value: tool.Int(resp.StatusCode)}, {Name: "headers", Value: headers}, {Name: "body", Value: body}}
 	if readErr != nil {
 		output = append(output, tool.Field{Name: "error", Value: tool.Own(`"the response broke off or timed out before its end"`)})
 	}
 	return tool.Result{IsError: resp.StatusCode >= http.StatusBadRequest || readErr != nil, Output: output}, nil
-}
-
-// asEchoed gives a value in a header's name its own case back, so that it is
-// scrubbed: net/http has changed the name's.
-func asEchoed(name string, values placeholder.Values) string {
-	for _, value := range values {
-		size := value.Len()
-		for i := 0; size >= scrub.ShortValue && i+size <= len(name); i++ {
-			if strings.EqualFold(name[i:i+size], value.Reveal()) {
-				name = name[:i] + value.Reveal() + name[i+size:]
-			}
-		}
-	}
-	return name
 }
