@@ -19,10 +19,6 @@ linters:
     - unconvert
     - usestdlibvars
   settings:
-    errcheck:
-      exclude-functions:
-        # It fails the test itself, and returns the problem only for a closer look.
-        - github.com/sleight-secrets/sleight/internal/sleighttest.WantProblem
     gocognit:
       min-complexity: 25
     staticcheck:

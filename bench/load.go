@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 )
@@ -33,11 +34,8 @@ type subject struct {
 }
 
 func get(host, path string, headers ...string) string {
-	request := "GET " + path + " HTTP/1.1\r\nHost: " + host + "\r\nUser-Agent: bench\r\nAccept: application/json\r\n"
-	for _, header := range headers {
-		request += header + "\r\n"
-	}
-	return request + "\r\n"
+	lines := append([]string{"GET " + path + " HTTP/1.1", "Host: " + host, "User-Agent: bench", "Accept: application/json"}, headers...)
+	return strings.Join(lines, "\r\n") + "\r\n\r\n"
 }
 
 func post(host, path, header, body string) string {

@@ -39,6 +39,7 @@ func (r *rig) measureRates(ctx context.Context) error {
 		for _, tier := range []client.Tier{client.TierStandard, client.TierFinancial} {
 			own[s] = append(own[s], s.viaProxy(tier, "/json", answerSize), s.viaCall(tier))
 		}
+		own[s] = slices.DeleteFunc(own[s], func(each *subject) bool { return !strings.Contains(each.name, r.only) })
 		subjects = append(subjects, own[s]...)
 	}
 	if r.peer != "" {

@@ -51,11 +51,11 @@ func (c *Client) As(token Plaintext) *Client {
 
 // path is a path under the tenant, from segments that may hold any text.
 func (c *Client) path(segments ...string) string {
-	path := "/v1/tenants/" + escapeSegment(c.Tenant)
+	escaped := []string{"/v1/tenants", escapeSegment(c.Tenant)}
 	for _, segment := range segments {
-		path += "/" + escapeSegment(segment)
+		escaped = append(escaped, escapeSegment(segment))
 	}
-	return path
+	return strings.Join(escaped, "/")
 }
 
 // escapeSegment also escapes ":", which would otherwise name an action.

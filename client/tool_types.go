@@ -92,7 +92,7 @@ type FileTool struct {
 	Password string `json:"password,omitempty"`
 }
 
-// ListMCPTools, as MCPTool.Tool, makes a call list the server's tools.
+// ListMCPTools in MCPTool.Tool makes a call list the server's tools.
 const ListMCPTools = "*"
 
 // MCPTool calls one tool of a remote (URL) or local (Command) MCP server.

@@ -56,7 +56,7 @@ func newCluster(t *testing.T, databaseURL string) *cluster {
 	ca := Must(owner.ProxyCA(t.Context()))(t)
 	for i, p := range processes {
 		p.await()
-		c.replicas[i] = replica{process: p, admin: p.as(owner.Token), rest: c.shop.rest(p.as(token)), tunnel: c.shop.tunnel(p, token, ca)}
+		c.replicas[i] = replica{process: p, admin: p.as(owner.Token), rest: c.rest(p.as(token)), tunnel: c.tunnel(p, token, ca)}
 	}
 	return c
 }
@@ -107,7 +107,7 @@ func (c *cluster) judge(o outcome) (served bool) {
 	case isUnavailable(o.err):
 		c.unavailable++
 		return false
-	case o.sent == "" && !(c.revoked && problem.Is(o.err, client.CodeSecretDenied)):
+	case o.sent == "" && (!c.revoked || !problem.Is(o.err, client.CodeSecretDenied)):
 		c.t.Fatalf("after %d checks, with revoked=%v, a call got: %v", c.checked, c.revoked, o.err)
 	}
 	if c.checked++; o.reused {

@@ -166,7 +166,7 @@ func (o outcome) wantSent(t *testing.T, note string) {
 }
 
 // wantRefused demands a refusal with nothing sent.
-func (o outcome) wantRefused(t *testing.T, code client.Code) *client.Problem {
+func (o outcome) wantRefused(t *testing.T, code client.Code) client.Problem {
 	t.Helper()
 	if o.sent != "" {
 		t.Fatalf("the receiver got a value, want the refusal %s", code)

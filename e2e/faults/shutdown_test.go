@@ -63,7 +63,7 @@ func TestShutdownCutsOffCallsThatOutlastTheDrain(t *testing.T) {
 	p := start(t, config{data: t.TempDir(), flags: []string{"--drain", "200ms"}})
 	outcomes := underWay(t, s, p)
 	p.stop()
-	if (<-outcomes).err == nil || (<-outcomes).err == nil || !strings.Contains(p.logs(), "cutting off calls") {
+	if one, other := <-outcomes, <-outcomes; one.err == nil || other.err == nil || !strings.Contains(p.logs(), "cutting off calls") {
 		t.Errorf("the calls were not cut off, or not with a warning: %s", p.logs())
 	}
 	same(t, "audited calls", s.wantAudited(start(t, p.config).owner()), 2)

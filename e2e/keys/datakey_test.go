@@ -151,7 +151,7 @@ func TestDamagedValueKeepsItsKeyAndBlocksNoOther(t *testing.T) {
 		t.Fatalf("the progress is %+v, want only the damaged value left", progress)
 	}
 	_, err := w.Owner.Reencrypt(ctx)
-	wantError(t, st.WantProblem(t, err, client.CodeConflict), broken.ID)
+	wantError(t, new(st.WantProblem(t, err, client.CodeConflict)), broken.ID)
 	w.wantSent(w.agent)
 
 	st.OK(t, w.Owner.DeleteSecret(ctx, broken.ID))

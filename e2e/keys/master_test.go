@@ -91,7 +91,7 @@ func TestRollingMasterRotation(t *testing.T) {
 
 	wantReady(t, stale.Server, http.StatusServiceUnavailable)
 	_, err := stale.Owner.CreateTenant(ctx, "acme")
-	wantError(t, st.WantProblem(t, err, client.CodeKeyUnavailable), "restart the server with the new one")
+	wantError(t, new(st.WantProblem(t, err, client.CodeKeyUnavailable)), "restart the server with the new one")
 	_, err = stale.Owner.RotateDataKey(ctx)
 	st.WantProblem(t, err, client.CodeKeyUnavailable)
 	stale.wantSent(stale.agent)

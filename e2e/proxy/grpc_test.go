@@ -22,7 +22,7 @@ func writeMessage(to io.Writer, text string, compressed bool) {
 	if compressed {
 		flags[0], data = 1, compress("gzip", string(data))
 	}
-	to.Write(append(binary.BigEndian.AppendUint32(flags, uint32(len(data))), data...))
+	_, _ = to.Write(append(binary.BigEndian.AppendUint32(flags, uint32(len(data))), data...))
 }
 
 func readMessage(from io.Reader) (string, error) {
@@ -101,7 +101,7 @@ func TestAProtobufBodyKeepsItsLengths(t *testing.T) {
 	w := newWorld(t)
 	receiver := w.serve(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/x-protobuf")
-		w.Write(Must(proto.Marshal(wrapperspb.String("key " + bearer(r) + "!")))(t))
+		_, _ = w.Write(Must(proto.Marshal(wrapperspb.String("key " + bearer(r) + "!")))(t))
 	})
 	var message wrapperspb.StringValue
 	OK(t, proto.Unmarshal([]byte(send(t, w.client(w.bot, 1), withKey(t, receiver.URL)).text), &message))
@@ -113,7 +113,7 @@ func TestLengthsThatOnlyClaimToBeMessagesCannotCutAValue(t *testing.T) {
 	prefixes := []string{"\x00\x00\x00\x00\x13", "\x00\x00\x00", "\x00", ""}
 	receiver := w.serve(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/grpc")
-		io.WriteString(w, prefixes[len(r.URL.RawQuery)]+bearer(r)+strings.Repeat(" ", 1<<16))
+		_, _ = io.WriteString(w, prefixes[len(r.URL.RawQuery)]+bearer(r)+strings.Repeat(" ", 1<<16))
 	})
 	for i := range prefixes {
 		data, _ := io.ReadAll(open(t, w.client(w.bot, 1), withKey(t, receiver.URL+"?"+strings.Repeat("x", i))).Body)

@@ -24,7 +24,7 @@ func requireKey(ctx context.Context, req any, _ *grpc.UnaryServerInfo, handle gr
 	if key != value {
 		return nil, status.Error(codes.Unauthenticated, "bad key "+key)
 	}
-	grpc.SetTrailer(ctx, metadata.Pairs("echo", key))
+	_ = grpc.SetTrailer(ctx, metadata.Pairs("echo", key))
 	return handle(ctx, req)
 }
 
@@ -32,7 +32,7 @@ func TestTheGRPCLibraryWorksAtBothEnds(t *testing.T) {
 	certificate, listener := testenv.NewCertificate(t), Must(net.Listen("tcp", "127.0.0.1:0"))(t)
 	destination := grpc.NewServer(grpc.Creds(grpccredentials.NewTLS(certificate.Server)), grpc.UnaryInterceptor(requireKey))
 	healthpb.RegisterHealthServer(destination, health.NewServer())
-	go destination.Serve(listener)
+	go func() { _ = destination.Serve(listener) }()
 	defer destination.Stop()
 	w, address := newWorld(t, func(c *server.Config) { c.UpstreamCAs = []string{certificate.CertFile} }), listener.Addr().String()
 	w.grant("K", value, address)

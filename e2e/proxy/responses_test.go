@@ -36,7 +36,7 @@ func compress(encoding, text string) []byte {
 	default:
 		return []byte(text)
 	}
-	io.WriteString(writer, text)
+	_, _ = io.WriteString(writer, text)
 	writer.Close()
 	return out.Bytes()
 }
@@ -86,7 +86,7 @@ func TestACompressedBodyIsScrubbed(t *testing.T) {
 		} else {
 			w.Header().Set("Content-Length", strconv.Itoa(len(data)))
 		}
-		w.Write(data)
+		_, _ = w.Write(data)
 	})
 	c := w.client(w.bot, 1)
 	for _, encoding := range []string{"identity", "gzip", "deflate", "br", "zstd"} {

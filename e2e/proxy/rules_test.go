@@ -150,7 +150,7 @@ func echoServer(t *testing.T) string {
 			go func() {
 				defer conn.Close()
 				data, _ := io.ReadAll(conn)
-				conn.Write(data)
+				_, _ = conn.Write(data)
 			}()
 		}
 	}()

@@ -88,9 +88,9 @@ func companyProxy(t *testing.T, start func(http.Handler) *httptest.Server) (*url
 		}
 		defer destination.Close()
 		conn, buffered, _ := http.NewResponseController(w).Hijack()
-		io.WriteString(conn, "HTTP/1.1 200 OK\r\n\r\n")
-		go func() { io.Copy(conn, destination); conn.Close() }()
-		io.Copy(destination, buffered)
+		_, _ = io.WriteString(conn, "HTTP/1.1 200 OK\r\n\r\n")
+		go func() { _, _ = io.Copy(conn, destination); conn.Close() }()
+		_, _ = io.Copy(destination, buffered)
 	}))
 	t.Cleanup(company.Close)
 	u := Must(url.Parse(company.URL))(t)

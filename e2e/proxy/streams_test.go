@@ -81,7 +81,7 @@ func TestLargeBodiesStreamBothWays(t *testing.T) {
 		heaps <- heap
 		w.Header().Set("X-Got", fmt.Sprint(sum, " ", r.ContentLength, " ", bearer(r) == value))
 		if r.Method == http.MethodGet {
-			io.Copy(w, noise(down))
+			_, _ = io.Copy(w, noise(down))
 		}
 	}, anywhere...)
 	before, c := liveHeap(), w.client(w.bot, 1)
@@ -104,7 +104,7 @@ func TestLargeBodiesStreamBothWays(t *testing.T) {
 // echoLines answers each line of a request as it comes, and says whether it held the value.
 func echoLines(w http.ResponseWriter, r *http.Request) {
 	control := http.NewResponseController(w)
-	control.EnableFullDuplex()
+	_ = control.EnableFullDuplex()
 	control.Flush()
 	for lines := bufio.NewScanner(r.Body); lines.Scan(); control.Flush() {
 		fmt.Fprintln(w, lines.Text(), strings.Contains(lines.Text(), value))

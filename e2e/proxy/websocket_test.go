@@ -21,7 +21,7 @@ func parrot(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		return
 	}
-	defer conn.CloseNow()
+	defer func() { _ = conn.CloseNow() }()
 	conn.SetReadLimit(-1)
 	ctx := r.Context()
 	for kind, data, err := conn.Read(ctx); err == nil; kind, data, err = conn.Read(ctx) {
@@ -32,11 +32,11 @@ func parrot(w http.ResponseWriter, r *http.Request) {
 		case strings.Contains(text, "|"):
 			message, _ := conn.Writer(ctx, kind)
 			for fragment := range strings.SplitSeq(text, "|") {
-				io.WriteString(message, fragment)
+				_, _ = io.WriteString(message, fragment)
 			}
 			message.Close()
 		default:
-			conn.Write(ctx, kind, []byte(text))
+			_ = conn.Write(ctx, kind, []byte(text))
 		}
 	}
 }
@@ -57,7 +57,7 @@ func (w *world) socket(target, key string) socket {
 	})
 	OK(w.t, err)
 	conn.SetReadLimit(-1)
-	w.t.Cleanup(func() { conn.CloseNow() })
+	w.t.Cleanup(func() { _ = conn.CloseNow() })
 	return socket{conn, w.t, ctx, resp.Header}
 }
 

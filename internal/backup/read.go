@@ -80,7 +80,7 @@ func (b *Reader) readTables(ctx context.Context, insert inserter) error {
 		}
 	}
 	// Only the end proves that nothing was cut off or added.
-	if _, err := b.records.ReadByte(); err != io.EOF { //nolint:errorlint // a wrapped EOF is a cut
+	if _, err := b.records.ReadByte(); err != io.EOF { // a wrapped EOF is a cut
 		return damaged(cmp.Or(err, errors.New("it goes on after its last table")))
 	}
 	return nil

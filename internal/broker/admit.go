@@ -62,7 +62,7 @@ func (p *pass) authorize(ctx context.Context) error {
 	var denials []client.Event
 	var accessErr, limitErr error
 	for _, u := range p.uses {
-		loaded, err := p.view.secret(ctx, p.agent.ID, u.key)
+		loaded, err := p.secret(ctx, p.agent.ID, u.key)
 		if err != nil {
 			return err
 		}

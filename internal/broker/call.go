@@ -83,7 +83,7 @@ func (s *scope) allowedTool(ctx context.Context, id string) (*loadedTool, error)
 		return nil, problem.New(client.CodeToolDenied, "agent %s may not call this tool; have an operator add it to the agent's tools", s.agent.ID)
 	}
 	if rule.IsID(id) {
-		if loaded, err := s.view.tool(ctx, id); loaded != nil || err != nil {
+		if loaded, err := s.tool(ctx, id); loaded != nil || err != nil {
 			return loaded, err
 		}
 	}

@@ -37,7 +37,7 @@ func (b *Broker) Explain(ctx context.Context, caller access.Caller, agentID stri
 	if err := e.readQuestion(); err != nil {
 		return client.Explanation{}, err
 	}
-	if e.loaded, err = e.view.secret(ctx, agentID, secret.Key(e.Key)); err != nil {
+	if e.loaded, err = e.secret(ctx, agentID, secret.Key(e.Key)); err != nil {
 		return client.Explanation{}, err
 	}
 	checks, err := e.checks(ctx)

@@ -25,7 +25,7 @@ func (b *Broker) Footer(ctx context.Context, caller access.Caller, agentID, step
 	slices.Sort(keys)
 	var lines strings.Builder
 	for _, key := range slices.Compact(keys) {
-		loaded, err := s.view.secret(ctx, agentID, secret.Key(key))
+		loaded, err := s.secret(ctx, agentID, secret.Key(key))
 		if err != nil {
 			return "", err
 		}
@@ -103,7 +103,7 @@ func (b *Broker) OfferedTools(ctx context.Context, caller access.Caller, agentID
 		if !s.agent.MayCall(definition.ID) || len(offered) == page.Limit() {
 			continue
 		}
-		loaded, err := s.view.tool(ctx, definition.ID)
+		loaded, err := s.tool(ctx, definition.ID)
 		if err != nil && !problem.Is(err, client.CodeToolUnavailable) {
 			return none, err
 		}

@@ -73,7 +73,7 @@ func (b *Broker) operatorScope(ctx context.Context, caller access.Caller, agentI
 }
 
 func (s *scope) resolution(ctx context.Context, key string) (Resolution, error) {
-	loaded, err := s.view.secret(ctx, s.agent.ID, secret.Key(key))
+	loaded, err := s.secret(ctx, s.agent.ID, secret.Key(key))
 	if err != nil {
 		return Resolution{}, err
 	}

@@ -127,11 +127,11 @@ func show[T any](r *request, name, title string, data T) error {
 
 // link is the path of one of the tenant's pages.
 func (r *request) link(segments ...string) string {
-	link := "/t/" + url.PathEscape(r.caller.Tenant)
+	escaped := []string{"/t", url.PathEscape(r.caller.Tenant)}
 	for _, segment := range segments {
-		link += "/" + url.PathEscape(segment)
+		escaped = append(escaped, url.PathEscape(segment))
 	}
-	return link
+	return strings.Join(escaped, "/")
 }
 
 // pager is the links between the pages of a list. Each is empty where there is nowhere to go.

@@ -57,7 +57,7 @@ func (f form) firstTier() client.Tier {
 // hosts is never nil, so an empty field clears the list. A comma can be part of a path, so only a final one is dropped.
 func (f form) hosts(name string) []string {
 	hosts := []string{}
-	for _, word := range strings.Fields(f.Get(name)) {
+	for word := range strings.FieldsSeq(f.Get(name)) {
 		if strings.Contains(word, "/") {
 			hosts = append(hosts, strings.TrimSuffix(word, ","))
 		} else {

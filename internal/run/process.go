@@ -51,7 +51,7 @@ func notStarted(err error) (int, error) {
 	case errors.Is(err, exec.ErrNotFound), errors.Is(err, exec.ErrDot), errors.Is(err, fs.ErrNotExist):
 		return 127, errors.New("the command was not found; check its name and PATH")
 	case errors.Is(err, syscall.EACCES), errors.Is(err, syscall.ENOEXEC), errors.Is(err, syscall.EISDIR):
-		return 126, errors.New("the command cannot be run; check that it is executable, and that a script starts with #!")
+		return 126, errors.New("the command cannot be run; check that it is executable, and that a script has a #! line")
 	}
 	return 0, err
 }

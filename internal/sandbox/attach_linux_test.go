@@ -52,7 +52,7 @@ func TestAttach(t *testing.T) {
 	if err := run.Start(); err != nil {
 		t.Fatal(err)
 	}
-	defer run.Process.Kill()
+	defer func() { _ = run.Process.Kill() }()
 	line := func() string { return strings.TrimSpace(must(stdout.ReadString('\n'))) }
 
 	expect(t, line(), "data: , hello /, 7")

@@ -73,8 +73,12 @@ func (b *bubblewrap) start(ctx context.Context, order order) (*box, error) {
 	defer control.Close()
 	controlFD := b.pass(theirControl, nil)
 	info, theirInfo, err := os.Pipe()
+	if err != nil {
+		closeAll(b.files)
+		return nil, err
+	}
 	defer info.Close()
-	b.add("--info-fd", b.pass(theirInfo, err))
+	b.add("--info-fd", b.pass(theirInfo, nil))
 	// By descriptor, the program needs no mount, and still runs after an upgrade replaced its file.
 	b.add("--", "/proc/self/fd/"+b.pass(os.Open("/proc/self/exe")), stageFlag, controlFD)
 

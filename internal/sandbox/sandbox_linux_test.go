@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -45,7 +46,7 @@ func must[T any](value T, err error) T {
 func playServer(script string) {
 	box := must(sandbox.New(context.Background(), sandbox.Config{}))
 	process := must(box.Start(context.Background(), sandbox.Command{Args: []string{"bash", "-c", script}}))
-	go io.Copy(os.Stderr, process.Stderr)
+	go func() { _, _ = io.Copy(os.Stderr, process.Stderr) }()
 	must(io.Copy(os.Stdout, process.Stdout))
 	os.Exit(must(process.Wait()))
 }
@@ -232,10 +233,8 @@ func TestTreeEndsWithTheServer(t *testing.T) {
 type only []string
 
 func (o only) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
-	for _, allowed := range o {
-		if address == allowed {
-			return new(net.Dialer).DialContext(ctx, network, address)
-		}
+	if slices.Contains(o, address) {
+		return new(net.Dialer).DialContext(ctx, network, address)
 	}
 	return nil, problem.New(client.CodeDestinationDenied, "not there")
 }

@@ -79,11 +79,11 @@ func (s *Server) Do(token client.Plaintext, method, path, body string) Response 
 func Arguments(text string) client.Call { return client.Call{Arguments: json.RawMessage(text)} }
 
 // WantProblem fails a test unless err is a problem with the given code.
-func WantProblem(t testing.TB, err error, code client.Code) *client.Problem {
+func WantProblem(t testing.TB, err error, code client.Code) client.Problem {
 	t.Helper()
 	p, ok := problem.As(err)
 	if !ok || p.Code != code {
 		t.Fatalf("got the error %v, want the problem %s", err, code)
 	}
-	return p
+	return *p
 }

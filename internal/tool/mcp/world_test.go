@@ -129,6 +129,6 @@ func serveEverything(t *testing.T, port string) (url string, stop func()) {
 	if line, _ := bufio.NewReader(stderr).ReadString('\n'); !strings.Contains(line, "listening") {
 		t.Fatalf("the reference server said: %s", line)
 	}
-	go io.Copy(io.Discard, stderr)
+	go func() { _, _ = io.Copy(io.Discard, stderr) }()
 	return "http://127.0.0.1:" + port + "/mcp", stop
 }

@@ -61,7 +61,8 @@ func TestRedis(t *testing.T) {
 	})
 
 	t.Run("a command that may change its connection does not pass it on", func(t *testing.T) {
-		if id := db.command(`["CLIENT", "ID"]`); rig.OK(t, id, `{}`) == rig.OK(t, id, `{}`) {
+		id := db.command(`["CLIENT", "ID"]`)
+		if first, next := rig.OK(t, id, `{}`), rig.OK(t, id, `{}`); first == next {
 			t.Error("the connection was used again")
 		}
 	})

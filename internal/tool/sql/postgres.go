@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"net"
+	"slices"
+	"strings"
 	"sync/atomic"
 
 	"github.com/jackc/pgx/v5/pgconn"
@@ -180,11 +182,6 @@ func (c *postgresConn) failure(err error) error {
 	if !ok {
 		return c.link.Lost(err)
 	}
-	message := refusal.Error()
-	for _, more := range []string{refusal.Detail, refusal.Hint} {
-		if more != "" {
-			message += "\n" + more
-		}
-	}
-	return backend.Rejected("%s", message)
+	lines := slices.DeleteFunc([]string{refusal.Error(), refusal.Detail, refusal.Hint}, func(line string) bool { return line == "" })
+	return backend.Rejected("%s", strings.Join(lines, "\n"))
 }
