@@ -2,6 +2,7 @@ package api
 
 import (
 	"net/http"
+	"reflect"
 
 	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/access"
@@ -11,10 +12,10 @@ import (
 func (a *API) callRoutes() []*route {
 	const agent = tenantPath + "/agents/{agent}"
 	return []*route{
-		exchange(route{method: http.MethodPost, path: tenantPath + "/tools/{tool}:call", id: "callTool", summary: "Make a tool call", roles: access.Call(), maxBody: maxCallBody},
-			func(r *request, in client.Call) (client.CallResult, error) {
-				return a.Broker.Call(r.Context(), r.caller, r.param("tool"), in)
-			}),
+		{
+			method: http.MethodPost, path: tenantPath + "/tools/{tool}:call", id: "callTool", summary: "Make a tool call", roles: access.Call(),
+			maxBody: maxCallBody, body: reflect.TypeFor[client.Call](), answer: reflect.TypeFor[client.CallResult](), serve: a.callTool,
+		},
 		exchange(route{method: http.MethodPost, path: agent + ":listMcpTools", id: "listMcpTools", summary: "List an MCP server's tools, under an agent's grants", roles: access.Manage()},
 			func(r *request, in client.MCPListing) (client.CallResult, error) {
 				return a.Broker.ListMCPTools(r.Context(), r.caller, r.param("agent"), in)
@@ -41,4 +42,26 @@ func (a *API) callRoutes() []*route {
 			return a.Broker.Footer(r.Context(), r.caller, r.param("agent"), r.param("step"))
 		}),
 	}
+}
+
+// callTool writes the client.CallResult itself: an encoder would check and copy
+// the result, which the broker has just made, twice more.
+func (a *API) callTool(r *request) error {
+	var call client.Call
+	if err := decode(r, &call); err != nil {
+		return err
+	}
+	result, err := a.Broker.Call(r.Context(), r.caller, r.param("tool"), call)
+	if err != nil {
+		return err
+	}
+	start, end := `{"isError":false,"result":`, "}"
+	if result.IsError {
+		start = `{"isError":true,"result":`
+	}
+	if result.Truncated {
+		end = `,"truncated":true}`
+	}
+	r.write("application/json", []byte(start), result.Result, []byte(end))
+	return nil
 }

@@ -75,15 +75,21 @@ func action(rt route, fn func(*request) error) *route {
 	return &rt
 }
 
-func (r *request) write(contentType string, data []byte) {
+func (r *request) write(contentType string, pieces ...[]byte) {
+	size := 0
+	for _, piece := range pieces {
+		size += len(piece)
+	}
 	header := r.w.Header()
-	header["Content-Type"], header["Content-Length"] = []string{contentType}, []string{strconv.Itoa(len(data))}
+	header["Content-Type"], header["Content-Length"] = []string{contentType}, []string{strconv.Itoa(size)}
 	// A caller that stops reading must not keep a large answer in memory. A small one fits the socket's buffer.
-	if len(data) > 16<<10 {
+	if size > 16<<10 {
 		_ = http.NewResponseController(r.w).SetWriteDeadline(time.Now().Add(bodyTimeout))
 	}
 	r.w.WriteHeader(r.route.successStatus())
-	_, _ = r.w.Write(data) // the caller has gone
+	for _, piece := range pieces {
+		_, _ = r.w.Write(piece) // the caller has gone
+	}
 }
 
 // list completes a route that answers with a page as a bare array.

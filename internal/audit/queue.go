@@ -13,7 +13,7 @@ const (
 	// maxQueued is how many best-effort events wait out a database outage.
 	maxQueued = 50_000
 	// linger gathers best-effort events into fewer commits.
-	linger = 25 * time.Millisecond
+	linger = 100 * time.Millisecond
 )
 
 var errQueueFull = errors.New("the audit queue is full or closed")

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 	"time"
 
@@ -40,6 +41,10 @@ func serve(ctx context.Context, config server.Config, drain time.Duration) error
 	// Libraries write to the default loggers, and net/http quotes there what a receiver sent.
 	slog.SetDefault(slog.New(slog.DiscardHandler))
 	log.SetOutput(io.Discard)
+
+	// With a small heap the collector runs many times a second. This is never
+	// touched, so it is not resident, and it makes the collector wait that much longer.
+	defer runtime.KeepAlive(make([]byte, 16<<20))
 
 	stopping, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()

@@ -37,6 +37,7 @@ type Guard struct {
 	config   Config
 	dialer   net.Dialer
 	verdicts verdicts
+	wires    wires
 	// transport prefers HTTP/2. The others speak only HTTP/1, and only HTTP/2 without TLS.
 	transport, http1, plainHTTP2 *http.Transport
 }
@@ -69,9 +70,9 @@ func (g *Guard) newTransport(protocols http.Protocols) *http.Transport {
 		Protocols:              &protocols,
 		ExpectContinueTimeout:  time.Second,
 		DisableCompression:     true,
-		MaxIdleConns:           1024,
-		MaxIdleConnsPerHost:    128,
-		IdleConnTimeout:        60 * time.Second,
+		MaxIdleConns:           maxIdle,
+		MaxIdleConnsPerHost:    maxIdlePerOrigin,
+		IdleConnTimeout:        idleTimeout,
 		MaxResponseHeaderBytes: maxHeaderBytes,
 	}
 }
@@ -109,6 +110,7 @@ func (g *Guard) TLSConfig(serverName string) *tls.Config {
 
 // Close drops idle connections.
 func (g *Guard) Close() {
+	g.wires.closeIdle(0)
 	for _, transport := range []*http.Transport{g.transport, g.http1, g.plainHTTP2} {
 		transport.CloseIdleConnections()
 	}

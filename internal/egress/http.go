@@ -18,24 +18,36 @@ import (
 // of the response's body, quote nothing: net/http's own quote pieces of what the
 // receiver sent, which no scrubber could recognise.
 func (g *Guard) RoundTrip(req *http.Request) (*http.Response, error) {
-	return send(g.transport, req)
+	if g.inlines(req) && g.wires.lacksHTTP2(originOf(req.URL)) {
+		return send(g.inline, req)
+	}
+	resp, err := send(g.transport.RoundTrip, req)
+	if err == nil && resp.ProtoMajor == 1 && req.Header["Upgrade"] == nil {
+		g.wires.noteLacksHTTP2(originOf(req.URL))
+	}
+	return resp, err
 }
+
+// inlines is false behind another proxy, where a connection is no plain socket.
+func (g *Guard) inlines(req *http.Request) bool { return g.config.Chain == nil && canInline(req) }
 
 // Relay is RoundTrip in the version of HTTP that req.ProtoMajor names, as its client would have spoken it.
 func (g *Guard) Relay(req *http.Request) (*http.Response, error) {
 	switch {
+	case req.ProtoMajor < 2 && g.inlines(req):
+		return send(g.inline, req)
 	case req.ProtoMajor < 2:
-		return send(g.http1, req)
+		return send(g.http1.RoundTrip, req)
 	case req.URL.Scheme == "http":
-		return send(g.plainHTTP2, req)
+		return send(g.plainHTTP2.RoundTrip, req)
 	default:
-		return send(g.transport, req)
+		return send(g.transport.RoundTrip, req)
 	}
 }
 
-func send(transport *http.Transport, req *http.Request) (*http.Response, error) {
+func send(roundTrip func(*http.Request) (*http.Response, error), req *http.Request) (*http.Response, error) {
 	preventReplay(req.Header)
-	resp, err := transport.RoundTrip(req)
+	resp, err := roundTrip(req)
 	if err != nil {
 		return nil, plainError(req.Context(), err)
 	}

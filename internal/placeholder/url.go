@@ -28,6 +28,8 @@ type URL struct {
 	parts []urlPart
 	// joined is a relative reference under the URL.
 	joined []urlPart
+	// constant is set by Precompute.
+	constant *url.URL
 }
 
 type zone uint8
@@ -84,7 +86,7 @@ func (t Text) URL() (*URL, error) {
 // Join is u with a relative reference, a path and a query, put under it.
 func (u *URL) Join(reference Text) *URL {
 	joined := *u
-	joined.joined = zoned(reference, pathZone)
+	joined.joined, joined.constant = zoned(reference, pathZone), nil
 	return &joined
 }
 
@@ -126,6 +128,9 @@ func markUserInfo(parts []urlPart) {
 // Preview is the URL with placeholders in the place of values, for checks that
 // come before decryption. It must not be called on a Hidden URL.
 func (u *URL) Preview() (*url.URL, error) {
+	if u.constant != nil {
+		return new(*u.constant), nil
+	}
 	var keys []secret.Key
 	for _, part := range slices.Concat(u.parts, u.joined) {
 		keys = Text{part.Part}.appendKeys(keys)
@@ -133,8 +138,18 @@ func (u *URL) Preview() (*url.URL, error) {
 	return u.Fill(unfilled(keys))
 }
 
+// Precompute parses a URL that many calls share, unless it has a secret.
+func (u *URL) Precompute() {
+	if filled, err := u.Fill(nil); err == nil {
+		u.constant = filled
+	}
+}
+
 // Fill builds the URL.
 func (u *URL) Fill(values Values) (*url.URL, error) {
+	if u.constant != nil {
+		return new(*u.constant), nil
+	}
 	text, err := fillURL(u.parts, values)
 	if u.Hidden != "" {
 		text, err = Of(u.Hidden).Fill(values, Raw)

@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/sleight-secrets/sleight/client"
@@ -124,7 +125,6 @@ func (s *Server) startServices(ctx context.Context) (*api.API, error) {
 func (s *Server) handler(services *api.API) http.Handler {
 	rest := services.Handler()
 	mux := http.NewServeMux()
-	mux.Handle("/v1/", rest)
 	mux.Handle("/openapi.json", rest)
 	mux.HandleFunc("GET /healthz", serveHealth)
 	mux.HandleFunc("GET /readyz", s.core.serveReadiness)
@@ -133,7 +133,14 @@ func (s *Server) handler(services *api.API) http.Handler {
 		Auth: services.Auth, Audit: services.Audit, Tenancy: services.Tenancy, Vault: services.Vault, Catalog: services.Catalog,
 		Broker: services.Broker, Logger: services.Logger,
 	}))
-	return mux
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// The API has a router of its own.
+		if strings.HasPrefix(r.URL.Path, "/v1/") {
+			rest.ServeHTTP(w, r)
+		} else {
+			mux.ServeHTTP(w, r)
+		}
+	})
 }
 
 func (s *Server) listen(flag, address string) (net.Listener, error) {

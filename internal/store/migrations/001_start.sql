@@ -131,7 +131,7 @@ CREATE TABLE audit_events (
     event    TEXT NOT NULL,
     tag      BLOB NOT NULL,
     PRIMARY KEY (tenant, seq)
-) WITHOUT ROWID;
+);
 
 -- Which blocks of consecutive events mention a term, such as agent=billing.
 CREATE TABLE audit_terms (

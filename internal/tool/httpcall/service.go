@@ -74,19 +74,31 @@ func CheckHeaderName(name string) error {
 // Endpoint is a tool's URL template, absolute or under its integration's baseUrl.
 type Endpoint struct {
 	base, reference placeholder.Text
+	// fixed is every call's destination, if no argument is part of it.
+	fixed *placeholder.URL
 }
 
 // Endpoint compiles the URL template in the named field.
 func (s *Service) Endpoint(field, template string, templates *tool.Templates) Endpoint {
 	absolute := strings.HasPrefix(template, "http://") || strings.HasPrefix(template, "https://")
+	var e Endpoint
 	if len(s.base) == 0 || absolute {
-		return Endpoint{base: templates.URL(field, template, "https", "http")}
+		e.base = templates.URL(field, template, "https", "http")
+	} else {
+		e.base, e.reference = s.base, templates.Text(field, template)
 	}
-	return Endpoint{base: s.base, reference: templates.Text(field, template)}
+	if u, err := e.Bind(nil); err == nil && !e.base.Has(placeholder.Param) && !e.reference.Has(placeholder.Param) {
+		u.Precompute()
+		e.fixed = u
+	}
+	return e
 }
 
 // Bind is the destination of one call.
 func (e Endpoint) Bind(args placeholder.Args) (*placeholder.URL, error) {
+	if e.fixed != nil {
+		return e.fixed, nil
+	}
 	u, err := e.base.Bind(args).URL()
 	if err != nil || len(e.reference) == 0 {
 		return u, err
