@@ -40,11 +40,18 @@ func (r *rig) fill(ctx context.Context, secrets int) (*filled, error) {
 		}
 	}
 	rand.Shuffle(len(f.anySecret), func(i, j int) { f.anySecret[i], f.anySecret[j] = f.anySecret[j], f.anySecret[i] })
-	// Creating and granting each secret made two of its ten events.
-	for calls := f.calling("filling", f.anySecret...); calls.sent < 8*secrets && err == nil; {
-		_, err = calls.run(ctx, connections, time.Second/2)
+	// Creating, granting and calling each secret makes three tenths of the events. One busy secret makes the rest.
+	if err := repeat(ctx, f.calling("filling", f.anySecret...), secrets); err != nil {
+		return nil, err
 	}
-	return f, err
+	return f, repeat(ctx, f.viaCall(client.TierStandard), 7*secrets)
+}
+
+func repeat(ctx context.Context, s *subject, atLeast int) (err error) {
+	for s.sent < atLeast && err == nil {
+		_, err = s.run(ctx, connections, time.Second)
+	}
+	return err
 }
 
 func (f *filled) fillTenant(ctx context.Context, c *client.Client, secrets int) error {
@@ -79,7 +86,7 @@ func (f *filled) subjects() []*subject {
 		{"A page of secrets of one tier", "/default/secrets?pageSize=50&sensitivity=FINANCIAL"},
 		{"A search for one secret", "/default/secrets?pageSize=50&search=KEY_000123"},
 		{"A page of events", "/default/audit?pageSize=50"},
-		{"A page of one secret's events", "/default/audit?pageSize=5&secret=KEY_000123"},
+		{"A page of one secret's events", "/default/audit?pageSize=2&secret=KEY_000123"},
 		{"A page of one agent's grant events", "/default/audit?pageSize=50&agent=many&action=secret.grant"},
 	} {
 		request := get(f.address, "/v1/tenants"+page[1], "Authorization: Bearer "+string(f.owner.Token))

@@ -36,7 +36,7 @@ func newCaches() caches {
 	return caches{
 		agents:  cache.New[name, *client.Agent](4 << 20),
 		tools:   cache.New[name, *loadedTool](12 << 20),
-		secrets: cache.New[grantName, *loadedSecret](16 << 20),
+		secrets: cache.New[grantName, *loadedSecret](8 << 20),
 		reaches: cache.New[name, *reach](8 << 20),
 	}
 }

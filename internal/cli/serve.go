@@ -44,7 +44,7 @@ func serve(ctx context.Context, config server.Config, drain time.Duration) error
 
 	// With a small heap the collector runs many times a second. This is never
 	// touched, so it is not resident, and it makes the collector wait that much longer.
-	defer runtime.KeepAlive(make([]byte, 16<<20))
+	defer runtime.KeepAlive(make([]byte, 10<<20))
 
 	stopping, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
