@@ -129,7 +129,7 @@ func survivesAFullDisk(t *testing.T, d disk, c config) {
 		for o.err == nil {
 			o = send("PAY")
 		}
-		wantFull(o.wantRefused(t, client.CodeAuditUnavailable))
+		wantFull(new(o.wantRefused(t, client.CodeAuditUnavailable)))
 		send("K").wantSent(t, "K")
 		same(t, "revisions", len(Must(admin.Revisions(ctx, "PAY"))(t)), revisions)
 
