@@ -51,7 +51,7 @@ linters:
           list-mode: strict
           allow: [$gostd]
         leaves:
-          files: ["**/internal/{secret,problem,placeholder,scrub,relay,egress,sandbox,pool,cache,tool}/**", "!$test"]
+          files: ["**/internal/{secret,problem,placeholder,scrub,httpecho,relay,egress,sandbox,pool,cache,tool,access,rule,envfile,manifest}/**", "!$test"]
           deny:
             - { pkg: github.com/sleight-secrets/sleight/internal/store, desc: leaves and tool kinds see no storage }
             - { pkg: github.com/sleight-secrets/sleight/internal/keyring, desc: leaves and tool kinds hold no keys }
@@ -59,7 +59,7 @@ linters:
             - { pkg: github.com/sleight-secrets/sleight/internal/catalog, desc: imports point down }
             - { pkg: github.com/sleight-secrets/sleight/internal/vault, desc: imports point down }
         middle:
-          files: ["**/internal/{store,keyring,audit,auth,authority,tenancy,vault,catalog,broker}/**", "!$test"]
+          files: ["**/internal/{store,keyring,kms,audit,auth,authority,tenancy,rotation,backup,vault,catalog,broker}/**", "!$test"]
           deny:
             - { pkg: github.com/sleight-secrets/sleight/internal/api, desc: imports point down }
             - { pkg: github.com/sleight-secrets/sleight/internal/mcp, desc: imports point down }

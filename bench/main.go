@@ -54,7 +54,7 @@ func main() {
 		err = serveBaseline(o)
 	case *setup:
 		err = writeCertificate(o.dir)
-		fmt.Printf("upstream: https://%s\nits CA:   %s\nit wants: Authorization: Bearer %s\n", o.upstream, certFile(o.dir), realToken)
+		fmt.Printf("upstream: https://%s\nits CA:   %s\nit wants: Authorization: Bearer %s\n", byName(o.upstream), certFile(o.dir), realToken)
 	default:
 		err = run(o)
 	}

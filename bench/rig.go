@@ -83,9 +83,12 @@ func (r *rig) bare(path string, size int64) *subject {
 	return &subject{name: "Baseline", address: r.baseline, tls: r.tls, requests: []string{request}, minSize: size}
 }
 
-func (r *rig) connect(headers string) string {
-	return "CONNECT " + r.upstream + " HTTP/1.1\r\nHost: " + r.upstream + "\r\n" + headers + "\r\n"
+func connect(target, headers string) string {
+	return "CONNECT " + target + " HTTP/1.1\r\nHost: " + target + "\r\n" + headers + "\r\n"
 }
+
+// byName is the upstream for a peer, since some intercept only a host that has a name.
+func byName(upstream string) string { return strings.Replace(upstream, "127.0.0.1", "localhost", 1) }
 
 func (r *rig) peerSubject() (*subject, error) {
 	ca, err := os.ReadFile(r.peerCA)
@@ -96,8 +99,10 @@ func (r *rig) peerSubject() (*subject, error) {
 	if r.peerAuth != "" {
 		headers = append(headers, r.peerAuth)
 	}
+	target, config := byName(r.upstream), trusting(ca)
+	config.ServerName = "localhost"
 	return &subject{
-		name: "Peer", address: r.peer, connect: r.connect(""), tls: trusting(ca), requests: []string{get(r.upstream, "/json", headers...)}, minSize: answerSize,
+		name: "Peer", address: r.peer, connect: connect(target, ""), tls: config, requests: []string{get(target, "/json", headers...)}, minSize: answerSize,
 	}, nil
 }
 

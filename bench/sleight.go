@@ -120,7 +120,7 @@ func (s *sleight) label(door string, tier client.Tier) string {
 func (s *sleight) viaProxy(tier client.Tier, path string, size int64) *subject {
 	credentials := base64.StdEncoding.EncodeToString([]byte(client.DefaultTenant + ":" + s.agentToken))
 	return &subject{
-		name: s.label("Proxy", tier), address: s.proxy, connect: s.rig.connect("Proxy-Authorization: Basic " + credentials + "\r\n"),
+		name: s.label("Proxy", tier), address: s.proxy, connect: connect(s.rig.upstream, "Proxy-Authorization: Basic "+credentials+"\r\n"),
 		tls: trusting([]byte(s.proxyCA)), requests: []string{get(s.rig.upstream, path, "Authorization: Bearer {{secret."+string(tier)+"}}")}, minSize: size,
 	}
 }
