@@ -247,7 +247,7 @@ func TestALateAnswerServesNoLaterCall(t *testing.T) {
 		if err := list(); !isUnavailable(err) {
 			WantProblem(t, err, client.CodeUnauthenticated)
 		}
-		<-earlier
+		_ = <-earlier // it may have been cut off
 	}
 }
 

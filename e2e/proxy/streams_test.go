@@ -163,8 +163,8 @@ func TestShutdownWaitsForRequestsAndNotForIdleTunnels(t *testing.T) {
 	defer cancel()
 	go func() { stopped <- w.Shutdown(ctx) }()
 	select {
-	case <-stopped:
-		t.Error("the server stopped with requests under way")
+	case err := <-stopped:
+		t.Errorf("the server stopped with requests under way: %v", err)
 	case <-time.After(time.Second):
 	}
 	close(release)

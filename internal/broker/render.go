@@ -156,11 +156,12 @@ func (r *renderer) binary(scrubbed []byte) {
 // json shows a value that is too large, or not valid after all, as text.
 func (r *renderer) json(data []byte) {
 	data = r.scrubber.Bytes(data, scrub.JSON)
-	if len(data) > r.room || !jsontext.Value(data).IsValid(jsontext.AllowDuplicateNames(true)) {
+	compact, err := jsontext.AppendFormat(nil, data, jsontext.AllowDuplicateNames(true), jsontext.PreserveRawStrings(true))
+	if err != nil || len(compact) > r.room {
 		r.text(data)
 		return
 	}
-	r.out, r.room = append(r.out, data...), r.room-len(data)
+	r.out, r.room = append(r.out, compact...), r.room-len(compact)
 }
 
 // wholeRunes drops a character that was cut in two.
