@@ -239,15 +239,18 @@ func TestALateAnswerServesNoLaterCall(t *testing.T) {
 		list := func() error { return second(slow.admin.As(token.Token).Secrets(t.Context())) }
 		persist(t, list)
 		c.link.set(deaf)
-		earlier := make(chan error, 1)
-		go func() { earlier <- list() }()
+		earlier := make(chan struct{})
+		go func() {
+			defer close(earlier)
+			_ = list() // only its stamp matters
+		}()
 		eventually(t, "the stamp is on its way", c.link.holding)
 		OK(t, c.replicas[0].admin.RevokeToken(t.Context(), token.ID))
 		time.AfterFunc(100*time.Millisecond, func() { c.link.set(up) })
 		if err := list(); !isUnavailable(err) {
 			WantProblem(t, err, client.CodeUnauthenticated)
 		}
-		_ = <-earlier // it may have been cut off
+		<-earlier
 	}
 }
 
