@@ -10,6 +10,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/placeholder"
 	"github.com/sleight-secrets/sleight/internal/problem"
 	"github.com/sleight-secrets/sleight/internal/rule"
+	"github.com/sleight-secrets/sleight/internal/scrub"
 	"github.com/sleight-secrets/sleight/internal/secret"
 )
 
@@ -17,8 +18,6 @@ const (
 	maxDescriptionSize = 4096
 	maxNoteSize        = 4096
 	maxHosts           = 256
-	// shortValueSize is the size below which the scrubber masks only whole tokens.
-	shortValueSize = 8
 )
 
 // ReadValue checks a value that is about to be stored.
@@ -41,7 +40,7 @@ func ReadValue(text, encoded client.Plaintext) (secret.Value, error) {
 }
 
 func warnings(value secret.Value) []string {
-	if value.Len() < shortValueSize {
+	if value.Len() < scrub.ShortValue {
 		return []string{"the value has under 8 bytes, so it is scrubbed only where it stands as a whole token; use a longer one if you can"}
 	}
 	return nil
