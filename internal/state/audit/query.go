@@ -39,17 +39,17 @@ func (l *Log) Query(ctx context.Context, caller access.Caller, filter client.Aud
 
 	terms, events := termsWanted(filter), []client.Event{}
 	for last > 0 && len(events) < page.Limit() && ctx.Err() == nil {
-		first, err := l.runStart(ctx, caller.Tenant, terms, last)
+		run, err := l.nextRun(ctx, caller.Tenant, terms, last, page.Limit()-len(events))
 		if store.Missing(err) {
 			break
 		} else if err != nil {
 			return none, err
 		}
-		rows, err := l.db.AuditRowsBetween(ctx, caller.Tenant, first, min(last, first+blockSize-1))
+		rows, err := l.db.AuditRowsBetween(ctx, caller.Tenant, run.first, run.last)
 		if err != nil {
 			return none, err
 		}
-		last = first - 1
+		last = run.first - 1
 		for _, row := range rows {
 			if row.Recorded < filter.Since || len(events) == page.Limit() {
 				last = 0
@@ -70,26 +70,32 @@ func checkFilter(filter client.AuditFilter) error {
 	return cmp.Or(validate.Text("secret", filter.Secret, 128), validate.Text("agent", filter.Agent, 128), validate.Text("action", filter.Action, 128))
 }
 
-// runStart finds the newest blockSize events, up to last, among which some may match,
-// and returns the first one's seq. With terms, they are a block that mentions every term.
-func (l *Log) runStart(ctx context.Context, tenant string, terms []term, last int64) (int64, error) {
+// run is consecutive events, by their seq.
+type run struct{ first, last int64 }
+
+// nextRun finds the newest events, up to last, among which some may match. With terms, they
+// are a block that mentions every term. If the block before it does too, the run reaches
+// into that one, so that a page takes as many queries wherever the border between them falls.
+func (l *Log) nextRun(ctx context.Context, tenant string, terms []term, last int64, wanted int) (run, error) {
 	if len(terms) == 0 {
 		seq, err := l.db.LastAuditSeq(ctx, tenant, last)
-		return seq - blockSize + 1, err
+		return run{seq - int64(wanted) + 1, seq}, err
 	}
-	block := last / blockSize
+	block, reach := last/blockSize, 0
 	// Each term in turn pulls the block back, until all of them agree.
 	for i, agreed := 0, 0; agreed < len(terms); i++ {
-		found, err := l.db.LastAuditBlock(ctx, tenant, terms[i%len(terms)].String(), block)
-		if err != nil {
-			return 0, err
+		found, err := l.db.LastAuditBlocks(ctx, tenant, terms[i%len(terms)].String(), block)
+		if err != nil || len(found) == 0 {
+			return run{}, cmp.Or(err, store.ErrNotFound)
 		}
-		if found != block {
-			block, agreed = found, 0
+		if i == 0 || found[0] != block {
+			block, agreed, reach = found[0], 0, min(wanted-1, blockSize)
 		}
-		agreed++
+		if agreed++; !slices.Contains(found, block-1) {
+			reach = 0
+		}
 	}
-	return block * blockSize, nil
+	return run{block*blockSize - int64(reach), min(last, block*blockSize+blockSize-1)}, nil
 }
 
 func matching(row store.AuditRow, terms []term) (client.Event, bool) {

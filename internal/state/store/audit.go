@@ -78,8 +78,8 @@ func (r Reader) LastAuditSeq(ctx context.Context, tenant string, seq int64) (int
 	return one(ctx, r, column[int64], `SELECT seq FROM audit_events WHERE tenant = $1 AND seq <= $2 ORDER BY seq DESC LIMIT 1`, tenant, seq)
 }
 
-// LastAuditBlock finds the newest block, not after the given one, that mentions a term.
-func (r Reader) LastAuditBlock(ctx context.Context, tenant, term string, block int64) (int64, error) {
-	return one(ctx, r, column[int64], `SELECT block FROM audit_terms WHERE tenant = $1 AND term = $2 AND block <= $3 ORDER BY block DESC LIMIT 1`,
+// LastAuditBlocks finds the two newest blocks, not after the given one, that mention a term. The newer is first.
+func (r Reader) LastAuditBlocks(ctx context.Context, tenant, term string, block int64) ([]int64, error) {
+	return all(ctx, r, column[int64], `SELECT block FROM audit_terms WHERE tenant = $1 AND term = $2 AND block <= $3 ORDER BY block DESC LIMIT 2`,
 		tenant, term, block)
 }
