@@ -39,8 +39,13 @@ func (r Reader) Tokens(ctx context.Context, tenant, agentID string, page paging.
 		*t = row.Token
 		return err
 	}
-	tokens, err := all(ctx, r, scan, selectTokens+` WHERE tenant = $1 AND id > $2 AND (agent_id = $3 OR $3 = '') ORDER BY id LIMIT $4`,
-		tenant, page.After, agentID, page.Limit())
+	var where conditions
+	where.add("tenant = ? AND id > ?", tenant, page.After)
+	if agentID != "" {
+		where.add("agent_id = ?", agentID)
+	}
+	query := selectTokens + where.sql("id", page.Limit())
+	tokens, err := all(ctx, r, scan, query, where.args...)
 	return paging.Cut(page, tokens, func(t client.Token) string { return t.ID }), err
 }
 
