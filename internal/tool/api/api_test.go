@@ -120,6 +120,38 @@ func TestMultipartForms(t *testing.T) {
 	w.CheckCanaries(w.value)
 }
 
+func TestAMultipartTypeKeepsItsParameters(t *testing.T) {
+	w := start(t, nil)
+	for written, kept := range map[string]string{
+		`multipart/related; type=application/json; BOUNDARY="a;b"; start="<a;\"b>"`: `multipart/related; type=application/json; start="<a;\"b>"`,
+		`multipart/form-data;charset=utf-8;`:                                        `multipart/form-data;charset=utf-8`,
+		`multipart/mixed; boundary*0=b; a="; boundary=b"`:                           `multipart/mixed`,
+	} {
+		w.define(client.APITool{Headers: map[string]string{"Content-Type": written}, Form: map[string]string{"a": "1"}})
+		sent := w.sends(`{}`)
+		if got, boundary, _ := strings.Cut(sent.Header.Get("Content-Type"), "; boundary="); got != kept || !bytes.HasPrefix(sent.Body, []byte("--"+boundary+"\r\n")) {
+			t.Errorf("%s was sent as %s", written, sent.Header.Get("Content-Type"))
+		}
+	}
+	w.define(client.APITool{Headers: map[string]string{"Content-Type": `multipart/mixed; a="`}, Form: map[string]string{"a": "1"}})
+	w.refuses(`{}`, client.CodeInvalidArguments)
+}
+
+func TestAMethodMayHaveAHyphen(t *testing.T) {
+	w := start(t, nil)
+	w.define(client.APITool{Method: "version-control"})
+	if got := w.sends(`{}`).Method; got != "VERSION-CONTROL" {
+		t.Error(got)
+	}
+	w.Tool(client.Tool{ID: "t", Kind: client.KindPredefined, Predefined: &client.PredefinedTool{Name: "http_request"}})
+	if got := w.sends(`{"method":"M-SEARCH","url":"` + w.receiver.URL + `"}`).Method; got != "M-SEARCH" {
+		t.Error(got)
+	}
+	for _, method := range []string{"-", "TRACE-", "M SEARCH"} {
+		w.refuses(`{"method":"`+method+`","url":"`+w.receiver.URL+`"}`, client.CodeInvalidArguments)
+	}
+}
+
 func TestDefinitionsThatCannotWorkAreRefused(t *testing.T) {
 	w := start(t, nil)
 	for field, api := range map[string]client.APITool{

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/textproto"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -45,6 +46,25 @@ func mediaType(contentType string) string {
 	return strings.ToLower(strings.TrimSpace(media))
 }
 
+var (
+	// parameter is one of a Content-Type's, with the semicolon before it.
+	parameter = regexp.MustCompile(`;(?:"(?:\\.|[^"\\])*"|[^;"])*`)
+	// namesBoundary also looks between quotes, as a lax receiver does.
+	namesBoundary = regexp.MustCompile(`(?i)boundary[\s*\d]*=`)
+)
+
+// withoutBoundary keeps the other parameters as they are written. The package mime
+// would refuse type=application/json, which many services document without its quotes.
+func withoutBoundary(contentType string) (string, error) {
+	if strings.Contains(parameter.ReplaceAllString(contentType, ""), `"`) {
+		return "", problem.BadArguments("a parameter of the multipart Content-Type opens a quote and does not end it; close the quote")
+	}
+	kept := slices.DeleteFunc(parameter.FindAllString(contentType, -1), func(p string) bool {
+		return strings.Trim(p, "; \t") == "" || namesBoundary.MatchString(p)
+	})
+	return mediaType(contentType) + strings.Join(kept, ""), nil
+}
+
 // Encode builds the body, and sets its Content-Type. It is multipart if the
 // header says so or the form has files, and else URL-encoded.
 func (f Form) Encode(header http.Header, args placeholder.Args, values placeholder.Values) (string, error) {
@@ -59,7 +79,11 @@ func (f Form) Encode(header http.Header, args placeholder.Args, values placehold
 	var body strings.Builder
 	// The boundary is random, whatever the header had, so no part can hold it.
 	w := multipart.NewWriter(&body)
-	header.Set("Content-Type", mediaType(contentType)+"; boundary="+w.Boundary())
+	contentType, err := withoutBoundary(contentType)
+	if err != nil {
+		return "", err
+	}
+	header.Set("Content-Type", contentType+"; boundary="+w.Boundary())
 	if err := f.writeFields(w, args, values); err != nil {
 		return "", err
 	}
@@ -69,7 +93,7 @@ func (f Form) Encode(header http.Header, args placeholder.Args, values placehold
 			return "", err
 		}
 	}
-	err := w.Close()
+	err = w.Close()
 	return body.String(), err
 }
 

@@ -10,9 +10,9 @@ import (
 
 // CheckMethod refuses what is no method, and the two that tunnel or echo a request.
 func CheckMethod(method string) error {
-	notLetter := func(r rune) bool { return r < 'A' || r > 'Z' }
-	if method == "" || strings.ContainsFunc(method, notLetter) || method == http.MethodConnect || method == http.MethodTrace {
-		return problem.Invalid("give an HTTP method such as GET or POST; CONNECT and TRACE are not allowed")
+	stray := func(r rune) bool { return (r < 'A' || r > 'Z') && r != '-' }
+	if method == "" || strings.ContainsFunc(method, stray) || strings.Trim(method, "-") != method || method == http.MethodConnect || method == http.MethodTrace {
+		return problem.Invalid("give an HTTP method such as GET, POST or M-SEARCH; CONNECT and TRACE are not allowed")
 	}
 	return nil
 }
