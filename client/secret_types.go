@@ -54,6 +54,9 @@ func PinPath(start string) Placement { return Placement("path:" + start) }
 // PinMessage is the placement for the whole of one field, such as d.token, of a WebSocket's first JSON message.
 func PinMessage(field string) Placement { return Placement("message:" + field) }
 
+// PinIssue is the placement that lets an agent call an operation, such as CreateAccessKey, and keep the credential that it gives out.
+func PinIssue(operation string) Placement { return Placement("issue:" + operation) }
+
 // Placements lists every placement but the pins, which take a name.
 func Placements() []Placement {
 	return []Placement{PlacementTemplate, PlacementArgument, PlacementHeader, PlacementURL, PlacementBody, PlacementCredential}

@@ -1,6 +1,7 @@
 package cloud_test
 
 import (
+	"bufio"
 	"bytes"
 	"compress/gzip"
 	"crypto/rand"
@@ -117,8 +118,10 @@ func (w oauthWorld) serve(out http.ResponseWriter, r *http.Request) {
 	case "range":
 		http.ServeContent(out, r, "", time.Time{}, strings.NewReader(body))
 		return
-	case "chunks":
-		out.Header().Set("Cache-Control", "no-store")
+	case "chunks", "cacheable chunks":
+		if r.Header.Get("X-Style") == "chunks" {
+			out.Header().Set("Cache-Control", "no-store")
+		}
 		for piece := range slices.Chunk([]byte(body), 7) {
 			_, _ = out.Write(piece)
 			out.(http.Flusher).Flush()
@@ -244,6 +247,80 @@ func TestNoWayOfAskingShowsAnIssuedToken(t *testing.T) {
 			with("X-Answer", answer, "Content-Type", "application/json")...)
 	}
 	w.CheckCanaries(append(w.book.all(), w.secret)...)
+}
+
+func TestAGrantInALongBodyIsNoticed(t *testing.T) {
+	t.Parallel()
+	w := newOAuthWorld(t)
+	long := func(rest string) string { return `{"a":"` + strings.Repeat("a", 70<<10) + `",` + rest + `}` }
+	send := func(path, body, style string, headers ...string) {
+		t.Helper()
+		headers = append([]string{"X-Style", style, "Content-Type", "application/json"}, headers...)
+		w.use(accessToken.FindString(w.want(http.StatusOK, "", path, body, headers...)))
+	}
+	send("/issue", long(`"grant_type":"x","client_secret":"{{secret.CLIENT}}"`), "cacheable chunks")
+
+	Must(w.Owner.UpdateSecret(t.Context(), "CLIENT", client.SecretPatch{Placements: append(client.TightPlacements(), "query:client_secret", "header:X-Client-Secret")}))(t)
+	basic, grant := []string{"Authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte("id:{{secret.CLIENT}}"))}, long(`"\u0067rantType":"x"`)
+	send("/issue", grant, "cacheable chunks", basic...)
+	send("/issue", grant, "padded", basic...)
+	send("/issue", grant, "cacheable chunks", "X-Client-Secret", "{{secret.CLIENT}}")
+	send("/issue?client_secret={{secret.CLIENT}}", grant, "cacheable chunks")
+	send("/issue?AWSAccessKeyId=x", `{"grant_type":"x"}`, "cacheable chunks", basic...)
+	send("/issue", long(`"+AGc-rant_type":"x"`), "cacheable chunks", append(basic, "Content-Type", "application/json; charset=utf-7")...)
+	send("/issue", "--b\r\nContent-Disposition: form-data; name=grant_type\r\n\r\nx\r\n--b--", "cacheable chunks",
+		"X-Api-Key", "{{secret.CLIENT}}", "Content-Type", "multipart/form-data; boundary=b")
+
+	w.Tool(client.Tool{ID: "http", Kind: client.KindPredefined, Predefined: &client.PredefinedTool{Name: "http_request"}})
+	arguments := `{"url":"` + w.issuer.URL + `/issue","headers":{"X-Api-Key":"{{secret.CLIENT}}","X-Style":"cacheable chunks"},"body":` + grant + `}`
+	w.use(accessToken.FindString(string(Must(w.bot.Call(t.Context(), "http", Arguments(arguments)))(t).Result)))
+	w.CheckCanaries(append(w.book.all(), w.secret)...)
+}
+
+func TestALongBodyWithoutAGrantHasItsAnswerStreamed(t *testing.T) {
+	t.Parallel()
+	w := newOAuthWorld(t)
+	endless := NewTLSReceiver(t, func(out http.ResponseWriter, r *http.Request) {
+		out.Header().Set("Content-Type", "application/json")
+		fmt.Fprintln(out, `{"first":1}`)
+		out.(http.Flusher).Flush()
+		<-r.Context().Done()
+	})
+	Must(w.Owner.UpdateSecret(t.Context(), "CLIENT", client.SecretPatch{Hosts: []string{endless.Host()}}))(t)
+	req := Must(http.NewRequestWithContext(t.Context(), http.MethodPost, endless.URL+"/chat", strings.NewReader(`"`+strings.Repeat("grant ", 20<<10)+`"`)))(t)
+	req.SetBasicAuth("id", "{{secret.CLIENT}}")
+	resp := Must(awsProgram{t: t}.through(w.Server, w.bot).http.Do(req))(t)
+	defer resp.Body.Close()
+	if line := Must(bufio.NewReader(resp.Body).ReadString('\n'))(t); line != `{"first":1}`+"\n" {
+		t.Error(line)
+	}
+}
+
+func TestAnIntegrationsOwnCredentialBuysTheAgentNoToken(t *testing.T) {
+	t.Parallel()
+	w := newOAuthWorld(t)
+	auth := client.Auth{Type: client.AuthBasic, Username: "id", Password: NewCanary()}
+	Must(w.Owner.PutIntegration(t.Context(), client.Integration{ID: "crm", BaseURL: w.issuer.URL, Auth: &auth}))(t)
+	call := func(tool client.Tool, arguments string) string {
+		tool.ID, tool.Integration = "t", "crm"
+		w.Tool(tool)
+		return string(Must(w.bot.Call(t.Context(), "t", Arguments(arguments)))(t).Result)
+	}
+	open := client.Tool{Kind: client.KindPredefined, Predefined: &client.PredefinedTool{Name: "http_request"}}
+	exchange := func(url string) client.Tool {
+		return client.Tool{Kind: client.KindAPI, API: &client.APITool{URL: url, Form: map[string]string{"grant_type": "x"}}}
+	}
+	for _, result := range []string{call(open, `{"url":"/oauth/token","body":"`+clientGrant+`"}`), call(exchange("/oauth/{{action}}"), `{"action":"token"}`)} {
+		if CheckAbsent(t, "a result", result, w.book.all()...); !strings.Contains(result, "token_withheld") || !strings.Contains(result, "fixed URL") {
+			t.Errorf("got %s", result)
+		}
+	}
+	if result := call(open, `{"url":"/v1/tokens","body":{"card":1},"headers":{"X-Answer":"{\"token\":\"tok_of_a_card\"}"}}`); !strings.Contains(result, "tok_of_a_card") {
+		t.Errorf("an ordinary answer came back as %s", result)
+	}
+	if !w.book.knows(accessToken.FindString(call(exchange("/oauth/token"), `{}`))) {
+		t.Error("a tool that its operator made to fetch a token no longer returns it")
+	}
 }
 
 func TestAnIssuedTokenHasItsSecretsLimits(t *testing.T) {

@@ -73,6 +73,9 @@ func (b *Broker) Forward(w http.ResponseWriter, caller access.Caller, proxied Pr
 // forward fills the request, sends it, and scrubs what comes back.
 func (p *pass) forward(ctx context.Context, w http.ResponseWriter, r *intake.Request, draining <-chan struct{}) (int, error) {
 	incoming := r.Incoming
+	if err := p.checkProxiedOperations(r); err != nil {
+		return 0, p.Refuse(err)
+	}
 	signer, err := p.signer(ctx, r.AWS)
 	if err != nil {
 		return 0, p.Refuse(err)

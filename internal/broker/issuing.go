@@ -1,12 +1,14 @@
 package broker
 
 import (
+	"errors"
 	"io"
 	"net/http"
 	"net/url"
 	"strings"
 
 	"github.com/sleight-secrets/sleight/internal/base/problem"
+	"github.com/sleight-secrets/sleight/internal/broker/tokenstore"
 	"github.com/sleight-secrets/sleight/internal/text/issued"
 	"github.com/sleight-secrets/sleight/internal/text/placeholder"
 	"github.com/sleight-secrets/sleight/internal/text/scrub"
@@ -28,6 +30,12 @@ func (n issuingNetwork) RoundTrip(req *http.Request) (*http.Response, error) {
 		request.Body, _ = io.ReadAll(body)
 		request.Body = n.pass.scrubber.Bytes(request.Body, scrub.Text)
 	}
+	if request.Unread {
+		request.SawGrant = func() bool { return n.namesGrant(req) }
+	}
+	if err := n.pass.checkToolOperations(req.URL.Hostname(), request); err != nil {
+		return nil, err
+	}
 	resp, err := n.network.RoundTrip(req)
 	if err != nil {
 		return nil, err
@@ -38,11 +46,20 @@ func (n issuingNetwork) RoundTrip(req *http.Request) (*http.Response, error) {
 	return resp, nil
 }
 
+// namesGrant searches a long body without its values, which could otherwise complete the name.
+func (n issuingNetwork) namesGrant(req *http.Request) bool {
+	var watch issued.GrantWatch
+	body, _ := req.GetBody() // it is in memory
+	scrubbed := n.pass.scrubber.NewWriter(&watch, scrub.Text)
+	_, err := io.Copy(scrubbed, struct{ io.Reader }{body}) // in pieces, and not as one copy
+	return errors.Join(err, scrubbed.Close()) != nil || watch.Seen()
+}
+
 // agentMayAsk reports whether the agent chooses where on a host the call goes. A tool
 // that its operator has pointed at a token endpoint is there to hand its caller the token.
 func (p *pass) agentMayAsk() bool {
 	definition := p.Tool.Definition
-	if len(p.Secrets) == 0 || !p.Tool.MakesRequest() {
+	if !tokenstore.Guards(p.Call) || !p.Tool.MakesRequest() {
 		return false
 	}
 	if definition.API == nil {

@@ -18,6 +18,8 @@ type Issuer struct {
 	// Exclusive is those of Keys that no other template names. Unless an
 	// argument does, they are not checked against the call's destination.
 	Exclusive []secret.Key
+	// ForGoogle is set if the tokens are those of a Google service account.
+	ForGoogle bool
 }
 
 // withIssuerKeys is every secret that a whole definition names. It sets the Issuer's Exclusive.

@@ -6,16 +6,23 @@ import (
 	"context"
 	"slices"
 
+	"github.com/sleight-secrets/sleight/internal/base/budget"
 	"github.com/sleight-secrets/sleight/internal/base/secret"
 	"github.com/sleight-secrets/sleight/internal/broker/policy"
 	"github.com/sleight-secrets/sleight/internal/outbound/relay"
 	"github.com/sleight-secrets/sleight/internal/text/awskeys"
+	"github.com/sleight-secrets/sleight/internal/text/issued"
 	"github.com/sleight-secrets/sleight/internal/text/sigv4"
 	"github.com/sleight-secrets/sleight/internal/text/standin"
 )
 
+// maxForm is the longest body in which an operation's name is looked for.
+const maxForm = 1 << 20
+
 // Request is a proxied request that was signed with stand-ins for AWS keys.
 type Request struct {
+	Operations issued.Operations
+
 	incoming *relay.Request
 	claim    *sigv4.Claim
 	// The keys are empty for an id or a token that the client has in the clear, and all are if temporary is set.
@@ -52,7 +59,7 @@ func Find(ctx context.Context, policies *policy.Policy, s *policy.Scope, incomin
 	if claim.Fault != nil {
 		return nil, nil, claim.Fault
 	}
-	if s, err = hashBody(ctx, policies, s, incoming, claim, spool); err != nil {
+	if s, err = holdBody(ctx, policies, s, incoming, claim, spool); err != nil {
 		return nil, nil, err
 	}
 	if temporary {
@@ -66,17 +73,43 @@ func Find(ctx context.Context, policies *policy.Policy, s *policy.Scope, incomin
 	} else {
 		return nil, s, nil
 	}
+	if err := a.findOperations(ctx); err != nil {
+		return nil, nil, err
+	}
 	return a, s, incoming.DropSignature(claim, standIns)
 }
 
-func hashBody(ctx context.Context, policies *policy.Policy, s *policy.Scope, incoming *relay.Request, claim *sigv4.Claim, spool *relay.Spool) (*policy.Scope, error) {
-	if !claim.NeedsBody() {
+// holdBody waits for a body that must be hashed, or that names the operation.
+func holdBody(ctx context.Context, policies *policy.Policy, s *policy.Scope, incoming *relay.Request, claim *sigv4.Claim, spool *relay.Spool) (*policy.Scope, error) {
+	var err error
+	switch {
+	case claim.NeedsBody():
+		err = incoming.HashBody(claim, spool)
+	case issued.AWSNeedsBody(claim.Service):
+		err = incoming.ReadAhead(spool, maxForm)
+	default:
 		return s, nil
 	}
-	if err := incoming.HashBody(claim, spool); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	return policies.Enter(ctx, s.Caller, "", "")
+}
+
+func (a *Request) findOperations(ctx context.Context) (err error) {
+	if !issued.HasAWSOperations(a.claim.Service) {
+		return nil
+	}
+	request := issued.Request{URL: a.incoming.URL, Header: a.incoming.AsSigned().Header}
+	if issued.AWSNeedsBody(a.claim.Service) {
+		held, whole := a.incoming.Held()
+		if request.Body, err = budget.ReadAll(ctx, held, -1, maxForm+1); err != nil {
+			return err
+		}
+		request.Unread = !whole || len(request.Body) > maxForm
+	}
+	a.Operations = request.AWSOperations(a.claim.Service, true)
+	return nil
 }
 
 // findSecretKey verifies the signature. For a key id in the clear, only that tells which secret is meant, if any is.

@@ -43,9 +43,11 @@ func InRequest(ctx context.Context, s *policy.Scope, in *http.Request, origin *u
 	if err != nil {
 		return nil, err
 	}
-	// A body that is signed for AWS must stay as it is.
-	if reach.Names(origin) && sigv4.Parse(in.Header, in.URL.RawQuery) == nil {
+	if reach.Names(origin) {
 		if err := w.readBody(ctx, in); err != nil {
+			return nil, err
+		}
+		if err := w.watchBody(ctx, in, origin); err != nil {
 			return nil, err
 		}
 	}
@@ -60,6 +62,10 @@ func InRequest(ctx context.Context, s *policy.Scope, in *http.Request, origin *u
 func (w *Proxied) readBody(ctx context.Context, in *http.Request) error {
 	usual := in.ContentLength > 0 && in.ContentLength <= issued.MaxUsualBody && in.Header["Expect"] == nil
 	if !usual && (in.ContentLength == 0 || in.ContentLength > issued.MaxExchangeBody || !issued.IsEndpoint(in.URL.Path) || issued.IsFramed(in.Header)) {
+		return nil
+	}
+	// A body that is signed for AWS must stay as it is.
+	if sigv4.Parse(in.Header, in.URL.RawQuery) != nil {
 		return nil
 	}
 	started := time.Now()
@@ -79,6 +85,23 @@ func (w *Proxied) readBody(ctx context.Context, in *http.Request) error {
 		w.Scope, err = w.Scope.Again(ctx)
 	}
 	return err
+}
+
+// watchBody looks for a grant in a body that was not read, as it is sent. That is spared
+// the calls whose only credential is a bearer token or an API key, which is not how a client asks for a token.
+func (w *Proxied) watchBody(ctx context.Context, in *http.Request, origin *url.URL) error {
+	if !w.Asked.Unread {
+		return nil
+	}
+	if !w.Asked.LogsInAsClient() {
+		keys, err := w.Scope.BodyKeys(ctx, &url.URL{Scheme: origin.Scheme, Host: origin.Host, Path: in.URL.Path, RawPath: in.URL.RawPath})
+		if err != nil || len(keys) == 0 {
+			return err
+		}
+	}
+	watch := &issued.GrantWatch{}
+	in.Body, w.Asked.SawGrant = readCloser{io.TeeReader(in.Body, watch), in.Body}, watch.Seen
+	return nil
 }
 
 type readCloser struct {

@@ -29,14 +29,14 @@ const (
 // WithStandIns stores the tokens that a response gives out, and puts stand-ins in their place. Call has all
 // the secrets that the request used, and scrubber masks them. After an error, the response is closed.
 func (s Store) WithStandIns(ctx context.Context, call policy.Call, scrubber *scrub.Scrubber, request issued.Request, resp *http.Response) (*http.Response, error) {
-	if len(call.Secrets) == 0 || resp.StatusCode < http.StatusOK || resp.StatusCode >= http.StatusBadRequest {
+	if !Guards(call) || resp.StatusCode < http.StatusOK || resp.StatusCode >= http.StatusBadRequest {
 		return resp, nil
 	}
 	ask := request.Ask()
 	if issued.InFragment(resp.Header) {
 		ask = max(ask, issued.Asked)
 	}
-	if !mayHoldToken(ask, resp) {
+	if !mayHoldToken(ask, request, resp) {
 		return resp, nil
 	}
 	if err := s.swapTokens(ctx, call, ask, issued.Answer{Request: request, Scrubber: scrubber, Now: time.Now()}, resp); err != nil {
@@ -46,8 +46,13 @@ func (s Store) WithStandIns(ctx context.Context, call policy.Call, scrubber *scr
 	return resp, nil
 }
 
+// Guards reports whether a call has a credential of Sleight's, which it could trade for a token.
+func Guards(call policy.Call) bool {
+	return len(call.Secrets) > 0 || (call.Tool != nil && len(call.Tool.Credentials) > 0)
+}
+
 // mayHoldToken spares streams the wait. An issuer says no-store, whatever its client asks.
-func mayHoldToken(ask issued.Ask, resp *http.Response) bool {
+func mayHoldToken(ask issued.Ask, request issued.Request, resp *http.Response) bool {
 	switch {
 	case ask == issued.NotAsked, ask < issued.Granting && issued.IsFramed(resp.Header):
 		return false
@@ -55,7 +60,8 @@ func mayHoldToken(ask issued.Ask, resp *http.Response) bool {
 		return true
 	}
 	return (resp.ContentLength > 0 && resp.ContentLength <= maxUnclearAnswer) ||
-		(strings.Contains(resp.Header.Get("Content-Type"), "/json") && strings.Contains(resp.Header.Get("Cache-Control"), "no-store"))
+		(strings.Contains(resp.Header.Get("Content-Type"), "/json") && strings.Contains(resp.Header.Get("Cache-Control"), "no-store")) ||
+		request.HidesGrant()
 }
 
 func (s Store) swapTokens(ctx context.Context, call policy.Call, ask issued.Ask, answer issued.Answer, resp *http.Response) error {
@@ -80,6 +86,10 @@ func (s Store) swapTokens(ctx context.Context, call policy.Call, ask issued.Ask,
 	}
 	if len(answer.Tokens) == 0 {
 		return nil
+	}
+	if len(call.Secrets) == 0 {
+		return tokenWithheld("a token that an integration's own credential was traded for has no grant to end with; " +
+			"have an operator put that credential in a secret, so that the agent gets a stand-in, or define an api tool with a fixed URL, which returns the token")
 	}
 	if err := s.Keep(ctx, call, answer.Tokens); err != nil {
 		return err

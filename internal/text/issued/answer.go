@@ -93,7 +93,9 @@ func (a *Answer) Swap(ask Ask, status int, header http.Header, body []byte) ([]b
 	if err != nil {
 		return nil, err
 	}
-	if !found && status/100 == 2 && (isBare.Match(body) || (!isJSON && a.hidesToken(ask, body))) {
+	// Google also writes protobuf as JSON, in arrays that have no names.
+	named := isJSON && !impersonates(segmentsOf(a.Request.URL.Path))
+	if !found && status/100 == 2 && (isBare.Match(body) || (!named && a.hidesToken(ask, body))) {
 		return nil, errUnreadable
 	}
 	for _, values := range header {
@@ -142,9 +144,10 @@ func (a *Answer) maskCopies(header http.Header, body []byte) ([]byte, error) {
 }
 
 func (a *Answer) swapIn(text []byte) (swapped []byte, found bool, err error) {
-	installation := slices.Contains(segmentsOf(a.Request.URL.Path), "installations")
+	segments := segmentsOf(a.Request.URL.Path)
+	plainlyNamed := slices.Contains(segments, "installations") || impersonates(segments)
 	fields := slices.DeleteFunc(Fields(text, func(name string) bool { return namesToken(name) || name == "token" }), func(f Field) bool {
-		return f.Name == "token" && !installation && !ofGitHub.MatchString(f.Value)
+		return f.Name == "token" && !plainlyNamed && !ofGitHub.MatchString(f.Value)
 	})
 	if len(fields) == 0 {
 		return text, false, nil

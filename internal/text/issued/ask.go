@@ -29,7 +29,7 @@ const (
 	Likely
 	// Asked goes to such a path with credentials in it, or with a body that could not be read.
 	Asked
-	// Granting names a grant_type, or asks GitHub for an installation's token.
+	// Granting names a grant_type, or asks GitHub for an installation's token or Google for a service account's.
 	Granting
 )
 
@@ -41,6 +41,8 @@ type Request struct {
 	// Body counts only if Unread is not set.
 	Body   []byte
 	Unread bool
+	// SawGrant, if it is set, tells whether a GrantWatch has found anything in a body that is Unread.
+	SawGrant func() bool
 }
 
 // Ask reads the request as the laxest receiver would.
@@ -52,7 +54,7 @@ func (r Request) Ask() Ask {
 	atEndpoint := slices.ContainsFunc(segments, namesEndpoint)
 	reads := r.Method == http.MethodGet || r.Method == http.MethodHead
 	switch {
-	case named.hasAny("granttype"), !reads && slices.Contains(segments, "installations") && slices.Contains(segments, "accesstokens"):
+	case named.hasAny("granttype"), !reads && slices.Contains(segments, "installations") && slices.Contains(segments, "accesstokens"), atEndpoint && impersonates(segments):
 		return Granting
 	case atEndpoint && (!clear || named.hasAny("clientsecret", "clientassertion", "assertion", "code", "refreshtoken")):
 		return Asked
@@ -66,7 +68,14 @@ func (r Request) Ask() Ask {
 
 // tradesLogin knows how a container registry gives out tokens. Any other GET may be for a stored file, such as token.json.
 func (r Request) tradesLogin(segments []string) bool {
-	return segments[len(segments)-1] == "token" && strings.HasPrefix(strings.ToLower(r.Header.Get("Authorization")), "basic ")
+	return segments[len(segments)-1] == "token" && r.hasBasic()
+}
+
+func (r Request) hasBasic() bool {
+	const basic = "basic "
+	return slices.ContainsFunc(r.Header["Authorization"], func(value string) bool {
+		return len(value) >= len(basic) && strings.EqualFold(value[:len(basic)], basic)
+	})
 }
 
 func (r Request) isForm() bool {

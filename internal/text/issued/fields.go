@@ -3,6 +3,7 @@ package issued
 import (
 	"bytes"
 	"html"
+	"iter"
 	"net/url"
 	"regexp"
 	"strings"
@@ -139,9 +140,18 @@ func (m members) addJSON(text []byte) bool {
 }
 
 func (m members) addForm(text string) {
-	for pair := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '&' || r == ';' }) {
-		if name, value, ok := strings.Cut(pair, "="); ok {
-			m.note(unescape(name), func() string { return unescape(value) })
+	for name, value := range pairsOf(text) {
+		m.note(unescape(name), func() string { return unescape(value) })
+	}
+}
+
+// pairsOf yields a form's names and values as they are written.
+func pairsOf(form string) iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		for pair := range strings.FieldsFuncSeq(form, func(r rune) bool { return r == '&' || r == ';' }) {
+			if name, value, ok := strings.Cut(pair, "="); ok && !yield(name, value) {
+				return
+			}
 		}
 	}
 }

@@ -1,5 +1,6 @@
 // Package issued tells when a request asks for a token, finds the tokens in the
-// answer, and makes and recognises their stand-ins. It does no I/O.
+// answer, and makes and recognises their stand-ins. It also knows the operations that
+// give out a credential which can have none. It does no I/O.
 package issued
 
 import (

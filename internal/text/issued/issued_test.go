@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -71,6 +72,53 @@ func TestAnEchoedSecretIsNeverStoredAsAToken(t *testing.T) {
 	for _, body := range []string{`{"access_token":"padding-` + password + `"}`, `access_token=` + password} {
 		if _, _, err := swap(body); err == nil {
 			t.Errorf("%s was not withheld", body)
+		}
+	}
+}
+
+func TestAGrantIsSeenInAnySpellingAndAcrossPieces(t *testing.T) {
+	for body, want := range map[string]bool{
+		`{"grant_type":1}`: true, `ggrantgrantType`: true, `"\u0047RANT\u005f\u0074ype"`: true, `%%67rant%5Ftyp%65=`: true, `%6grant_type`: true,
+		`\u\u0067rant_type`: true, "\\\x00u\x000\x000\x006\x007\x00r\x00ant_type": true,
+		`grant_typ`: false, `grants_type`: false, `\u0167rant_type`: false, `%66rant_type`: false,
+	} {
+		for size := 1; size <= len(body); size++ {
+			var watch GrantWatch
+			for piece := range slices.Chunk([]byte(body), size) {
+				_, _ = watch.Write(piece)
+			}
+			if watch.Seen() != want {
+				t.Errorf("%q in pieces of %d: got %t", body, size, !want)
+			}
+		}
+	}
+}
+
+func TestGoogleOperationsGoByHostAndPath(t *testing.T) {
+	const account, all = "/v1/projects/-/serviceAccounts/a@b.iam.gserviceaccount.com", "signJwt signBlob createServiceAccountKey"
+	for request, want := range map[string]string{
+		"POST iamcredentials.googleapis.com" + account + "%3AsignBlob":                             "signBlob",
+		"POST iamcredentials.mtls.googleapis.com/google.iam.credentials.v1.IAMCredentials/SignJwt": "signJwt",
+		"POST iam.googleapis.com/google.iam.admin.v1.IAM/CreateServiceAccountKey":                  "createServiceAccountKey",
+		"POST iam.googleapis.com" + account + "/keys:upload":                                       "createServiceAccountKey",
+		"POST iam.googleapis.com" + account + "/keys/1:disable/..":                                 "createServiceAccountKey",
+		"GET iam.googleapis.com" + account + "/keys?$httpMethod=POST":                              "createServiceAccountKey",
+		"POST iam.googleapis.com/batch":                                                            all,
+		"POST www.googleapis.com/batch/iam/v1":                                                     all,
+		"POST www.googleapis.com/batch/drive/v3":                                                   "",
+		"POST iam.googleapis.com/google.iam.admin.v1.IAM/ListServiceAccountKeys":                   "",
+		"GET iam.googleapis.com" + account + "/keys":                                               "",
+		"DELETE iam.googleapis.com" + account + "/keys/1":                                          "",
+		"POST iam.googleapis.com" + account + "/keys/1:disable":                                    "",
+		"PUT miami.storage.googleapis.com/batch/serviceAccounts/keys":                              "",
+	} {
+		method, target, _ := strings.Cut(request, " ")
+		u, err := url.Parse("https://" + target)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := strings.Join(Request{Method: method, URL: u}.GoogleOperations(u.Host).Names, " "); got != want {
+			t.Errorf("%s: got %q, want %q", request, got, want)
 		}
 	}
 }

@@ -17,6 +17,8 @@ const (
 	fieldPin   = "field:"
 	pathPin    = "path:"
 	messagePin = "message:"
+	// issuePin names an operation, and lets the placeholder stand nowhere.
+	issuePin = "issue:"
 )
 
 const maxPinnedNameSize = 128
@@ -25,7 +27,7 @@ const maxPinnedNameSize = 128
 const MaxPlacements = 64
 
 // Choices lists the placements for a message.
-const Choices = "template, argument, header, url, body, credential, header:NAME, query:NAME, field:NAME, path:/START and message:NAME"
+const Choices = "template, argument, header, url, body, credential, header:NAME, query:NAME, field:NAME, path:/START, message:NAME and issue:OPERATION"
 
 // Read takes a placement as a person typed it. The case of a pin's name stays.
 func Read(text string) client.Placement {
@@ -44,7 +46,7 @@ func Check(placement client.Placement) error {
 	kind, name, pinned := strings.Cut(string(placement), ":")
 	marks := "-_.[]$:@"
 	switch kind += ":"; {
-	case !pinned || !slices.Contains([]string{headerPin, queryPin, fieldPin, pathPin, messagePin}, kind):
+	case !pinned || !slices.Contains([]string{headerPin, queryPin, fieldPin, pathPin, messagePin, issuePin}, kind):
 		return errors.New("a placement is one of " + Choices)
 	case kind == headerPin && steersConnection(name):
 		return errors.New("a header that steers the connection, such as Host or Proxy-Authorization, is never filled; name one that reaches the service")
@@ -70,7 +72,7 @@ func Named(placement client.Placement) Place {
 		return Place{Part: placement}
 	case kind+":" == headerPin:
 		return Header(name, true)
-	case kind+":" == messagePin:
+	case kind+":" == messagePin, kind+":" == issuePin:
 		return Place{Pin: placement}
 	case kind+":" == queryPin, kind+":" == pathPin:
 		return Place{Part: client.PlacementURL, Pin: placement}
@@ -89,6 +91,11 @@ func IsFieldPin(placement client.Placement) bool {
 // IsMessagePin reports whether a placement names one field of a WebSocket's first message.
 func IsMessagePin(placement client.Placement) bool {
 	return strings.HasPrefix(string(placement), messagePin)
+}
+
+// AllowsIssue reports whether placements let an agent keep the credential that an operation gives out.
+func AllowsIssue(placements []client.Placement, operation string) bool {
+	return slices.ContainsFunc(placements, func(p client.Placement) bool { return strings.EqualFold(string(p), issuePin+operation) })
 }
 
 // IsLoose reports whether a placement lets an agent have a value stored or sent on as text.

@@ -82,7 +82,7 @@ func (o *oauth2) withIssuer(fields authFields, templates *tool.Templates) *oauth
 	if templates.Err == nil {
 		templates.Err = fields.templates.Err
 	}
-	templates.Issuer = &tool.Issuer{URL: o.request.url, Keys: fields.templates.Keys}
+	templates.Issuer = &tool.Issuer{URL: o.request.url, Keys: fields.templates.Keys, ForGoogle: o.request.signedFor == client.AuthGoogle}
 	return o
 }
 
