@@ -45,7 +45,7 @@ func (c *Client) CreateAgentToken(ctx context.Context, agent string, token NewAg
 	return do[Token](ctx, c, http.MethodPost, c.path("agents", agent, "tokens"), token)
 }
 
-// RenewToken moves the expiry of a token that has not yet expired.
+// RenewToken moves the expiry of a token. One that has expired needs Renewal.Revive.
 func (c *Client) RenewToken(ctx context.Context, id string, renewal Renewal) (Token, error) {
 	return do[Token](ctx, c, http.MethodPost, c.path("tokens", id)+":renew", renewal)
 }

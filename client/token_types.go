@@ -51,7 +51,9 @@ type NewAgentToken struct {
 	TTLSeconds *int64 `json:"ttlSeconds,omitzero"`
 }
 
-// Renewal makes a token that has not yet expired expire TTLSeconds from now.
+// Renewal makes a token expire TTLSeconds from now.
 type Renewal struct {
 	TTLSeconds int64 `json:"ttlSeconds"`
+	// Revive also renews an agent or step token that has expired and is still listed. A revoked token never is.
+	Revive bool `json:"revive,omitzero"`
 }

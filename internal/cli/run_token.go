@@ -15,8 +15,8 @@ import (
 
 const (
 	defaultKeptTTL = 15 * time.Minute
-	// maxRenewalPause lets a renewal that failed, or that a sleeping laptop missed, be made up for.
-	maxRenewalPause = 10 * time.Second
+	// maxRenewalPause is how often the clock is looked at, and so how soon a token works again after sleep.
+	maxRenewalPause = time.Second
 )
 
 // identity is who `run` and `mcp` act as.
@@ -60,12 +60,13 @@ type keptToken struct {
 	ttl     time.Duration
 	// release ends the renewals, and revokes a borrowed token.
 	release func()
-	lapsed  sync.Once
 
 	mu    sync.Mutex
 	token client.Token
 	// renewed is by the wall clock, which goes on while the machine sleeps. It is zero once renewals are over.
 	renewed time.Time
+	// lapsed is set if the token has expired, and the server is too old to revive it.
+	lapsed bool
 }
 
 // ownToken is the session's own token, which is neither renewed nor revoked.
@@ -89,7 +90,7 @@ func borrowToken(ctx context.Context, s *session, name string, wanted identity) 
 			case <-ctx.Done():
 				return
 			case <-ticks:
-				k.renew(ctx)
+				k.keepAlive(ctx)
 			}
 		}
 	})
@@ -105,56 +106,61 @@ func (k *keptToken) mint(ctx context.Context) error {
 	asked := time.Now().Round(0)
 	token, err := k.session.CreateAgentToken(ctx, k.agent, k.request)
 	if err == nil {
-		k.token, k.renewed = token, asked
+		k.token, k.renewed, k.lapsed = token, asked, false
 	}
 	return err
 }
 
-// current replaces a token that lapsed, as while the machine slept, but not one that was revoked.
+// current does not wait for the next renewal if the token has expired, as while the machine slept.
 func (k *keptToken) current(ctx context.Context) (client.Plaintext, error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.renewed.IsZero() || time.Since(k.renewed) < k.ttl {
-		return k.token.Token, nil
-	}
-	// The server refuses to renew an expired token as a conflict, and does not find a revoked one.
-	_, err := k.session.RenewToken(ctx, k.token.ID, client.Renewal{TTLSeconds: *k.request.TTLSeconds})
-	switch {
-	case err == nil:
-		k.renewed = time.Now().Round(0)
-	case problem.Is(err, client.CodeConflict):
+	err := k.renewIfOlder(ctx, k.ttl)
+	if k.lapsed {
 		err = k.mint(ctx)
-	case isGone(err):
-		k.renewed, err = time.Time{}, nil
 	}
 	return k.token.Token, err
 }
 
-func (k *keptToken) renew(ctx context.Context) {
+func (k *keptToken) keepAlive(ctx context.Context) {
 	k.mu.Lock()
-	id, renewed := k.token.ID, k.renewed
-	k.mu.Unlock()
+	defer k.mu.Unlock()
+	if !k.lapsed {
+		_ = k.renewIfOlder(ctx, k.ttl/4) // the next tick tries again
+	}
+}
+
+// renewIfOlder needs k.mu. It revives an expired token rather than replace it, because a running
+// command cannot be given another. A revoked token stays dead: the server no longer has it.
+func (k *keptToken) renewIfOlder(ctx context.Context, age time.Duration) error {
 	asked := time.Now().Round(0)
-	if renewed.IsZero() || asked.Sub(renewed) < k.ttl/4 {
-		return
+	if k.renewed.IsZero() || asked.Sub(k.renewed) < age {
+		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, revokeTimeout)
 	defer cancel()
-	_, err := k.session.RenewToken(ctx, id, client.Renewal{TTLSeconds: *k.request.TTLSeconds})
-	k.mu.Lock()
-	defer k.mu.Unlock()
+	renewal := client.Renewal{TTLSeconds: *k.request.TTLSeconds}
+	_, err := k.session.RenewToken(ctx, k.token.ID, renewal)
+	// Only now, since an older server refuses the field.
+	if renewal.Revive = problem.Is(err, client.CodeConflict); renewal.Revive {
+		_, err = k.session.RenewToken(ctx, k.token.ID, renewal)
+	}
 	switch {
-	case id != k.token.ID:
 	case err == nil:
 		k.renewed = asked
-	case problem.Is(err, client.CodeConflict):
-		k.lapsed.Do(func() {
-			k.session.warn("the agent's token expired before it could be renewed; a longer --ttl outlasts sleep and outages")
-		})
-	case isGone(err):
+	case renewal.Revive && problem.Is(err, client.CodeInvalidRequest):
+		k.lapsed = true
+		k.session.warn("the agent's token expired during sleep or an outage, and this server cannot revive it; upgrade the server, or use a longer --ttl")
+	case problem.Is(err, client.CodeNotFound):
 		k.renewed = time.Time{}
-		k.session.warn(fmt.Sprintf("the agent's token can no longer be renewed: %v", err))
+		k.session.warn("the agent's token was revoked, or had been expired for over a day; start the command again to get a new one")
+	case problem.Is(err, client.CodeForbidden), problem.Is(err, client.CodeUnauthenticated):
+		k.renewed = time.Time{}
+		k.session.warn(fmt.Sprintf("the agent's token can no longer be renewed, because your own was refused: %v", err))
+	default:
+		return err
 	}
+	return nil
 }
 
 func (k *keptToken) revoke() {
@@ -166,9 +172,4 @@ func (k *keptToken) revoke() {
 	if err := k.session.RevokeToken(ctx, id); err != nil && !problem.Is(err, client.CodeNotFound) {
 		k.session.warn(fmt.Sprintf("the token %s was not revoked, and expires within %s: %v", id, k.ttl, err))
 	}
-}
-
-// isGone reports whether a token, or the one that made it, has been revoked.
-func isGone(err error) bool {
-	return problem.Is(err, client.CodeNotFound) || problem.Is(err, client.CodeForbidden) || problem.Is(err, client.CodeUnauthenticated)
 }

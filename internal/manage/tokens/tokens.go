@@ -156,10 +156,11 @@ func (m *Manager) List(ctx context.Context, caller access.Caller, agentID string
 	return m.db.Tokens(ctx, caller.Tenant, agentID, page)
 }
 
-// Renew makes a token that has not yet expired expire ttlSeconds from now.
+// Renew makes a token expire ttlSeconds from now. Reviving an agent's expired token
+// gives the caller no new right, since it could make that agent another.
 func (m *Manager) Renew(ctx context.Context, caller access.Caller, id string, renewal client.Renewal) (token client.Token, err error) {
 	err = m.changeToken(ctx, caller, id, func(ctx context.Context, change *audit.Change, row store.Token) error {
-		if expired(row.Token, change.Now) {
+		if expired(row.Token, change.Now) && (!renewal.Revive || row.AgentID == "") {
 			return problem.New(client.CodeConflict, "the token has already expired; create a new one")
 		}
 		if row.ExpiresAt, err = expiry(ctx, change, row, renewal.TTLSeconds); err != nil {
