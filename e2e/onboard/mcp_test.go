@@ -4,6 +4,7 @@ package onboard_test
 
 import (
 	"context"
+	"encoding/json"
 	"net/http"
 	"path/filepath"
 	"strings"
@@ -89,6 +90,32 @@ func TestClaudeDesktopHasItsOwnAgent(t *testing.T) {
 		if status := shop.sleight("status"); strings.Contains(status, "NOTION") {
 			t.Errorf("the project's agent got the desktop's key:\n%s", status)
 		}
+	})
+}
+
+func TestOneJSONDocumentHasBothPlans(t *testing.T) {
+	onIsland(t, func(u *user) {
+		shop := u.project("shop", ".env", "OPENAI_API_KEY=sk-proj-<openai>\n")
+		const name = "claude_desktop_config.json"
+		file := u.project(".config/Claude", name, `{"mcpServers": {"notion": {"command": "notion", "env": {"NOTION_TOKEN": "ntn_<notion>"}}}}`).path(name)
+		type report struct {
+			Agent   string
+			Applied bool
+			Desktop *report
+		}
+		for _, flag := range []string{"--dry-run", "--yes=false", "--yes"} {
+			output, err := shop.command("init", "--json", flag, file, ".env").Output()
+			if (err != nil) != (flag == "--yes=false") {
+				t.Errorf("with %s: %v", flag, err)
+			}
+			var got report
+			OK(t, json.Unmarshal(output, &got))
+			applied := flag == "--yes"
+			if got.Agent != "shop" || got.Applied != applied || got.Desktop == nil || *got.Desktop != (report{Agent: "claude-desktop", Applied: applied}) {
+				t.Errorf("with %s: %s", flag, output)
+			}
+		}
+		u.wantNowhere("<openai>", "<notion>")
 	})
 }
 

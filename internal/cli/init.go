@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,6 +37,8 @@ type initJob struct {
 	// server is nil if only a plan is wanted, and no server is running.
 	server   *client.Client
 	services []client.Service
+	// report is printed once, at the end, under --json.
+	report *initReport
 }
 
 func newInitCommand() *cobra.Command {
@@ -102,16 +105,44 @@ func (job *initJob) run(ctx context.Context, files []string) error {
 		}
 		defer unlock()
 	}
-	desktop := slices.IndexFunc(files, isDesktopFile)
-	if desktop < 0 {
-		return job.moveIn(ctx, dir, files)
+	plans, err := job.moveAllIn(ctx, dir, files)
+	if job.report != nil {
+		err = cmp.Or(err, job.printJSON(job.report))
 	}
-	if others := slices.DeleteFunc(slices.Clone(files), isDesktopFile); len(others) > 0 {
-		if err := job.moveIn(ctx, dir, others); err != nil {
-			return err
+	return cmp.Or(err, job.leftUndone(plans))
+}
+
+// moveAllIn gives Claude Desktop's file a plan of its own, after the project's.
+func (job *initJob) moveAllIn(ctx context.Context, dir string, files []string) (plans []*movein.Plan, err error) {
+	desktop := slices.IndexFunc(files, isDesktopFile)
+	if others := slices.DeleteFunc(slices.Clone(files), isDesktopFile); desktop < 0 || len(others) > 0 {
+		plan, err := job.moveIn(ctx, dir, others)
+		if err != nil {
+			return nil, err
+		}
+		plans = append(plans, plan)
+	}
+	if desktop < 0 {
+		return plans, nil
+	}
+	plan, err := job.moveIn(ctx, filepath.Dir(movein.DesktopFile()), files[desktop:desktop+1])
+	if err != nil {
+		return nil, err
+	}
+	return append(plans, plan), nil
+}
+
+// leftUndone is the error for a key that should have moved, and has not.
+func (job *initJob) leftUndone(plans []*movein.Plan) error {
+	for _, plan := range plans {
+		if job.onlyShows() && !job.dryRun && !plan.Empty() {
+			return usagef("nothing was changed, since there is nobody to ask; pass --yes to go ahead")
+		}
+		if i := slices.IndexFunc(plan.Files, func(f *movein.File) bool { return isStuck(plan, f) }); i >= 0 {
+			return fmt.Errorf("%s was left as it is: %s", plan.Files[i].Name, plan.Files[i].Problem)
 		}
 	}
-	return job.moveIn(ctx, filepath.Dir(movein.DesktopFile()), files[desktop:desktop+1])
+	return nil
 }
 
 func isDesktopFile(name string) bool {
@@ -145,35 +176,32 @@ func (job *initJob) connect(ctx context.Context) (err error) {
 	return err
 }
 
-func (job *initJob) moveIn(ctx context.Context, dir string, files []string) error {
+func (job *initJob) moveIn(ctx context.Context, dir string, files []string) (*movein.Plan, error) {
 	plan, err := job.plan(ctx, dir, files)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if !job.json {
 		job.showPlan(plan)
 	}
 	apply := !job.onlyShows() && !plan.Empty()
 	if apply && !*job.yes && !isYes(job.ask("Go ahead? [y/N] ")) {
-		return errors.New("not confirmed; nothing was changed")
+		return nil, errors.New("not confirmed; nothing was changed")
 	}
 	if apply {
 		if err := plan.Apply(ctx, replaceFile); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	if job.json {
-		err = job.printJSON(initReportOf(plan, apply))
-	} else {
+	switch {
+	case !job.json:
 		job.showOutcome(ctx, plan, apply)
+	case job.report == nil:
+		job.report = initReportOf(plan, apply)
+	default:
+		job.report.Desktop = initReportOf(plan, apply)
 	}
-	if job.onlyShows() && !job.dryRun && !plan.Empty() {
-		return usagef("nothing was changed, since there is nobody to ask; pass --yes to go ahead")
-	}
-	if i := slices.IndexFunc(plan.Files, func(f *movein.File) bool { return isStuck(plan, f) }); i >= 0 {
-		return fmt.Errorf("%s was left as it is: %s", plan.Files[i].Name, plan.Files[i].Problem)
-	}
-	return err
+	return plan, nil
 }
 
 func (job *initJob) look(dir string, files []string) (*movein.Survey, error) {

@@ -15,6 +15,8 @@ type initReport struct {
 	Secrets   []*movein.Secret `json:"secrets"`
 	Rewritten []string         `json:"rewritten"`
 	Warnings  []string         `json:"warnings"`
+	// Desktop is the report on Claude Desktop's file, if that was named beside the project's.
+	Desktop *initReport `json:"desktop,omitempty"`
 }
 
 type initEntry struct {
@@ -28,8 +30,8 @@ type initEntry struct {
 	Key string `json:"key,omitempty"`
 }
 
-func initReportOf(plan *movein.Plan, applied bool) initReport {
-	report := initReport{
+func initReportOf(plan *movein.Plan, applied bool) *initReport {
+	report := &initReport{
 		Folder: plan.Dir, Agent: plan.Agent, Applied: applied, Files: []*movein.File{}, Entries: []initEntry{},
 		Secrets: append([]*movein.Secret{}, plan.Secrets...), Rewritten: append([]string{}, plan.Rewritten()...), Warnings: append([]string{}, plan.Warnings...),
 	}
