@@ -7,6 +7,7 @@ import (
 	"crypto/sha512"
 	"encoding/base64"
 	"encoding/hex"
+	"encoding/json"
 	"fmt"
 	"hash"
 	"maps"
@@ -54,7 +55,12 @@ func TestVerify(t *testing.T) {
 			{"signature": stripe(now - 100)},
 			{"signature": stripe(now - 1000), "scheme": "stripe", "toleranceSeconds": 2000},
 			{"signature": stripe(1), "toleranceSeconds": 0},
+			{"signature": stripe(now - 100), "toleranceSeconds": json.Number("300.0")},
+			{"signature": stripe(now - 1000), "toleranceSeconds": json.Number("2e3")},
+			{"signature": stripe(now), "timestamp": now, "algorithm": "sha256"},
+			{"signature": fmt.Sprintf("t=%d,v1=%x", now, mac(sha512.New, fmt.Sprint(now, ".", payload))), "algorithm": "sha512"},
 			{"signature": slack(now), "timestamp": now},
+			{"signature": slack(now), "timestamp": json.Number(fmt.Sprint(now, ".0"))},
 			{"signature": slack(now), "timestamp": fmt.Sprint(now), "scheme": "slack"},
 		},
 		invalid: {
@@ -70,6 +76,8 @@ func TestVerify(t *testing.T) {
 			{"signature": strings.ReplaceAll(stripe(now), "v1", "v0")},
 			{"signature": hexed, "scheme": "stripe"},
 			{"signature": slack(now), "timestamp": now + 1},
+			{"signature": stripe(now), "algorithm": "sha512"},
+			{"signature": slack(now), "timestamp": now, "algorithm": "sha512"},
 		},
 		stale: {
 			{"signature": stripe(now - 1000)},
@@ -107,6 +115,8 @@ func TestVerifyRefusals(t *testing.T) {
 		client.CodeInvalidArguments: {
 			{"secret": ""}, {"key": held}, {"payload": arguments{}}, {"payloadBase64": "AA=="}, {"algorithm": "md5"}, {"scheme": "svix"},
 			{"encoding": "base32"}, {"timestamp": 1}, {"signature": "v0=00"}, {"signature": "t=1", "toleranceSeconds": -1},
+			{"signature": "t=1", "toleranceSeconds": 0.5}, {"signature": "t=1", "toleranceSeconds": 1e30}, {"signature": "t=1", "timestamp": 2},
+			{"signature": "t=1", "algorithm": "md5"}, {"signature": "v0=00", "timestamp": 1, "algorithm": "md5"},
 		},
 	} {
 		for _, change := range changes {

@@ -8,6 +8,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"hash"
+	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -49,13 +50,18 @@ func claimOf(args placeholder.Args) (claim, error) {
 		if err != nil {
 			return claim{}, err
 		}
-		*field = strings.TrimSpace(text)
+		if *field = strings.TrimSpace(text); text != "" && args.Get(name).Kind == placeholder.Number {
+			*field = inDigits(text)
+		}
 	}
 	if args.Get("signature") == nil || len(o.signature) > maxSignatureSize {
 		return claim{}, problem.BadArguments("give the argument signature, of at most %d bytes", maxSignatureSize)
 	}
 	if o.encoding = strings.ToLower(o.encoding); o.encoding != "" && o.encoding != "hex" && o.encoding != "base64" {
 		return claim{}, problem.BadArguments("argument encoding: it is hex or base64")
+	}
+	if o.hash() == nil {
+		return claim{}, problem.BadArguments("argument algorithm: it is one of sha256, sha1 and sha512")
 	}
 	switch cmp.Or(strings.ToLower(o.scheme), schemeOf(o.signature)) {
 	case "plain":
@@ -75,6 +81,15 @@ func claimOf(args placeholder.Args) (claim, error) {
 	}
 }
 
+// inDigits writes a whole number such as 300.0 or 3e2 as 300, since many JSON encoders have only floats.
+func inDigits(number string) string {
+	const exact = 1 << 53
+	if n, err := strconv.ParseFloat(number, 64); err == nil && n == math.Trunc(n) && math.Abs(n) < exact {
+		return strconv.FormatInt(int64(n), 10)
+	}
+	return number
+}
+
 func schemeOf(signature string) string {
 	switch {
 	case strings.HasPrefix(signature, "t="):
@@ -84,6 +99,8 @@ func schemeOf(signature string) string {
 	}
 	return "plain"
 }
+
+func (o verifyOptions) hash() func() hash.Hash { return hashNamed(cmp.Or(o.algorithm, "sha256")) }
 
 // hashNamed is nil for an unknown name.
 func hashNamed(name string) func() hash.Hash {
@@ -106,25 +123,26 @@ func (o verifyOptions) plainClaim() (claim, error) {
 	if prefix, rest, ok := strings.Cut(o.signature, "="); ok && hashNamed(prefix) != nil {
 		o.algorithm, o.signature = cmp.Or(o.algorithm, prefix), rest
 	}
-	c := claim{hash: hashNamed(cmp.Or(o.algorithm, "sha256")), macs: o.decode(o.signature)}
-	if c.hash == nil {
-		return claim{}, problem.BadArguments("argument algorithm: it is one of sha256, sha1 and sha512")
-	}
-	return c, nil
+	return claim{hash: o.hash(), macs: o.decode(o.signature)}, nil
 }
 
 // stripeClaim reads t=TIME,v1=MAC. While a secret is being rolled, there is a v1 for each.
 func (o verifyOptions) stripeClaim() (claim, error) {
 	var macs [][]byte
+	signedAt := o.timestamp
 	for item := range strings.SplitSeq(o.signature, ",") {
 		switch name, value, _ := strings.Cut(strings.TrimSpace(item), "="); name {
 		case "t":
-			o.timestamp = value
+			signedAt = value
 		case "v1":
 			macs = append(macs, o.decode(value)...)
 		}
 	}
-	return o.timedClaim(o.timestamp+".", macs)
+	if o.timestamp != "" && o.timestamp != signedAt {
+		return claim{}, problem.BadArguments("argument timestamp: it differs from the t= in the signature; leave it out")
+	}
+	o.timestamp = signedAt
+	return o.timedClaim(signedAt+".", macs)
 }
 
 func (o verifyOptions) timedClaim(preamble string, macs [][]byte) (claim, error) {
@@ -134,9 +152,9 @@ func (o verifyOptions) timedClaim(preamble string, macs [][]byte) (claim, error)
 	}
 	signedAt, err := strconv.ParseInt(o.timestamp, 10, 64)
 	if err != nil {
-		return claim{hash: sha256.New}, nil
+		return claim{hash: o.hash()}, nil
 	}
-	return claim{hash: sha256.New, preamble: preamble, macs: macs, signedAt: signedAt, tolerance: int64(tolerance)}, nil
+	return claim{hash: o.hash(), preamble: preamble, macs: macs, signedAt: signedAt, tolerance: int64(tolerance)}, nil
 }
 
 // decode lists the ways that text can be read.
