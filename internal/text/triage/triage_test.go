@@ -1,9 +1,11 @@
 package triage
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/base/secret"
 	"github.com/sleight-secrets/sleight/internal/text/service"
 )
@@ -98,6 +100,28 @@ func TestKinds(t *testing.T) {
 	}
 	if verdicts["GITHUB_TOKEN"].Scheme != "Bearer " {
 		t.Error("the scheme word is taken for part of the token")
+	}
+}
+
+func TestWhoseSecretANameMeans(t *testing.T) {
+	verdicts := check(t, `
+		credential HUGGINGFACE_KEY=§1
+		credential GROQ_KEY=§2
+		own-key AUTH_FORGOT_SECRET=secret_for_forgot
+		own-key AUTH_CONFIRM_EMAIL_SECRET=§3
+		own-key RESET_PASSWORD_SECRET=§4
+		own-key EMAIL_VERIFICATION_SECRET_KEY=§5
+		own-key APP_SECRET=§6
+		own-key WHATSAPP_APP_SECRET=§7
+		own-key WEBHOOK_FACEBOOK_APP_SECRET=§8
+		unknown FACEBOOK_APP_SECRET=§9
+		unknown DROPBOX_APP_SECRET=§a
+		unknown AUTH_GOOGLE_SECRET=§b
+		unknown ACME_VERIFY_SECRET=§c
+		setting AUTH_FORGOT_TOKEN_EXPIRES_IN=30m`)
+	got := verdicts["FACEBOOK_APP_SECRET"].Placements
+	if !slices.Contains(got, client.PinField("client_secret")) || !slices.Contains(got, client.PinQuery("client_secret")) {
+		t.Errorf("Facebook's secret could not be sent to its token endpoint: %v", got)
 	}
 }
 

@@ -1,7 +1,7 @@
 # Checked against https://api-docs.deepseek.com/
 id: deepseek
 name: DeepSeek
-variables: [DEEPSEEK_API_KEY]
+variables: [DEEPSEEK_API_KEY, DEEPSEEK_KEY]
 hosts: [api.deepseek.com]
 hostVariables: [DEEPSEEK_BASE_URL]
 shape: "{hex:32}"

@@ -1,7 +1,7 @@
 # Checked against https://docs.firecrawl.dev/api-reference
 id: firecrawl
 name: Firecrawl
-variables: [FIRECRAWL_API_KEY]
+variables: [FIRECRAWL_API_KEY, FIRECRAWL_KEY]
 prefixes: [fc-]
 hosts: [api.firecrawl.dev]
 hostVariables: [FIRECRAWL_API_URL]

@@ -1,6 +1,6 @@
 id: perplexity
 name: Perplexity
-variables: [PERPLEXITY_API_KEY, PPLX_API_KEY]
+variables: [PERPLEXITY_API_KEY, PPLX_API_KEY, PERPLEXITY_KEY]
 prefixes: [pplx-]
 hosts: [api.perplexity.ai]
 hostVariables: [PERPLEXITY_BASE_URL]
