@@ -36,7 +36,8 @@ type Service struct {
 	// GetMayWrite is set if a GET can change something, so that only Reads are known to read.
 	GetMayWrite bool `json:"getMayWrite,omitzero"`
 
-	// ToolsOnly is set if the credential works in tools, but not yet in a program under `sleight run`.
+	// ToolsOnly is set if the credential works only in tools, as a MongoDB or AMQP login does.
+	// It gets no stand-in, and a program under `sleight run` cannot use it.
 	ToolsOnly bool `json:"toolsOnly,omitzero"`
 	// BuiltIn is set by the server on a service that comes with Sleight.
 	BuiltIn bool `json:"builtIn,omitzero"`
