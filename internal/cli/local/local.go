@@ -130,8 +130,10 @@ func (f Folder) Announces() bool { return exists(f.lockFile()) }
 
 // InUse reports whether a server, announced or not, has the folder's SQLite
 // database. Asking can fail a start at that very moment, so ask sparingly.
-func (f Folder) InUse() bool {
-	path := f.path("serve.lock")
+func (f Folder) InUse() bool { return isLocked(f.path("serve.lock")) }
+
+// isLocked finds out by taking the lock for a moment.
+func isLocked(path string) bool {
 	if !exists(path) {
 		return false
 	}

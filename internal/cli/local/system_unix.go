@@ -11,7 +11,7 @@ import (
 	"syscall"
 )
 
-// hold takes a POSIX lock, since the kernel tells who has one of those.
+// hold takes an fcntl lock and not an flock, since the kernel then tells other processes who has it.
 func hold(path string) (io.Closer, error) {
 	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
@@ -24,6 +24,7 @@ func hold(path string) (io.Closer, error) {
 }
 
 // holder is the process that has the lock. Its id is 0 if it is in another container.
+// That process must not ask, because closing any descriptor of the file drops its lock.
 func holder(path string) (pid int, held bool) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -39,16 +40,16 @@ func holder(path string) (pid int, held bool) {
 
 func terminate(process *os.Process) error { return process.Signal(syscall.SIGTERM) }
 
-// detach gives a process a session of its own, and none of the descriptors that
-// this one inherited: whoever reads the far end of such a pipe would wait for ever.
+// detach lets a process outlive this one's terminal. It also closes the descriptors that this one
+// inherited: if the server kept a pipe of the caller's open, the caller would wait for its end for ever.
 func detach(cmd *exec.Cmd) {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
-	open, _ := os.ReadDir("/dev/fd") // without the list, there is nothing to go by
+	open, _ := os.ReadDir("/dev/fd") // if they cannot be listed, they stay open
 	last := 2
 	for _, entry := range open {
 		if fd, err := strconv.Atoi(entry.Name()); err == nil {
 			last = max(last, fd)
 		}
 	}
-	cmd.ExtraFiles = make([]*os.File, last-2) // nil closes a descriptor
+	cmd.ExtraFiles = make([]*os.File, last-2) // entry i is descriptor 3+i, and nil closes it
 }

@@ -12,6 +12,7 @@ import (
 )
 
 // hold writes its process's id beside the lock, since Windows does not tell who has one.
+// It waits for the lock, because holder takes it for a moment to see whether it is free.
 func hold(path string) (io.Closer, error) {
 	if err := os.WriteFile(path+".pid", []byte(strconv.Itoa(os.Getpid())), 0o600); err != nil {
 		return nil, err
@@ -20,13 +21,9 @@ func hold(path string) (io.Closer, error) {
 	return lock, lock.Lock()
 }
 
+// holder is the process that has the lock.
 func holder(path string) (pid int, held bool) {
-	if !exists(path) {
-		return 0, false
-	}
-	lock := flock.New(path)
-	defer lock.Close()
-	if free, err := lock.TryRLock(); err != nil || free {
+	if !isLocked(path) {
 		return 0, false
 	}
 	text, _ := os.ReadFile(path + ".pid") // 0 stands for unknown
@@ -34,9 +31,10 @@ func holder(path string) (pid int, held bool) {
 	return pid, true
 }
 
-// terminate cannot ask: a process without a console gets no signals.
+// terminate kills the server, and so cuts off its calls: a process without a console gets no signals.
 func terminate(process *os.Process) error { return process.Kill() }
 
+// detach lets a process outlive this one's console, and keeps Ctrl-C from it.
 func detach(cmd *exec.Cmd) {
 	cmd.SysProcAttr = &syscall.SysProcAttr{CreationFlags: windows.DETACHED_PROCESS | windows.CREATE_NEW_PROCESS_GROUP}
 }

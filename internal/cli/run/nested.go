@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"runtime"
 	"time"
 )
 
@@ -62,7 +63,7 @@ func FindEnclosing() *Enclosing {
 			return found
 		}
 	}
-	if sandboxesExist {
+	if runtime.GOOS == "linux" { // elsewhere there is no sandbox, and the name would be a file's
 		return ask(sandboxMeetingPlace)
 	}
 	return nil

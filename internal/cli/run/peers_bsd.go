@@ -11,23 +11,24 @@ import (
 	"strings"
 )
 
+// macOS and the BSDs have no /proc to read, so this file asks ps and lsof. Without lsof, no process is found.
 const knowsSocketHolders = true
 
-// said is a program's output, or nothing if it fails.
-func said(program string, args ...string) string {
+// outputOf ignores the exit status, since ps and lsof also fail when they merely find nothing.
+func outputOf(program string, args ...string) string {
 	output, _ := exec.Command(program, args...).Output()
 	return strings.TrimSpace(string(output))
 }
 
 // parentOf is 0 if it is not known.
 func parentOf(pid int) int {
-	parent, _ := strconv.Atoi(said("/bin/ps", "-o", "ppid=", "-p", strconv.Itoa(pid)))
+	parent, _ := strconv.Atoi(outputOf("/bin/ps", "-o", "ppid=", "-p", strconv.Itoa(pid)))
 	return parent
 }
 
 // listensWithMark reports whether a process that has the mark listens on a TCP port.
 func listensWithMark(port int, mark string) bool {
-	return anyHasMark(strings.Fields(said("lsof", "-nPt", "-sTCP:LISTEN", fmt.Sprintf("-iTCP:%d", port))), mark)
+	return anyHasMark(strings.Fields(outputOf("lsof", "-nPt", "-sTCP:LISTEN", fmt.Sprintf("-iTCP:%d", port))), mark)
 }
 
 // comesWithMark reports whether a process that has the mark is at the other end of a connection.
@@ -35,7 +36,8 @@ func comesWithMark(conn net.Conn, mark string) bool {
 	var pid string
 	var holders []string
 	port := conn.RemoteAddr().(*net.TCPAddr).Port
-	for line := range strings.FieldsSeq(said("lsof", "-nP", "-Fpn", fmt.Sprintf("-iTCP:%d", port))) {
+	// lsof prints a line pPID for each process, and then nLOCAL->REMOTE for each of its connections.
+	for line := range strings.FieldsSeq(outputOf("lsof", "-nP", "-Fpn", fmt.Sprintf("-iTCP:%d", port))) {
 		if line[0] == 'p' {
 			pid = line[1:]
 		} else if line == fmt.Sprintf("n%s->%s", conn.RemoteAddr(), conn.LocalAddr()) {
@@ -45,6 +47,7 @@ func comesWithMark(conn net.Conn, mark string) bool {
 	return anyHasMark(holders, mark)
 }
 
+// anyHasMark looks in the environment of each process, which the e of "ps eww" prints.
 func anyHasMark(pids []string, mark string) bool {
-	return slices.ContainsFunc(pids, func(pid string) bool { return strings.Contains(said("/bin/ps", "eww", "-p", pid), mark) })
+	return slices.ContainsFunc(pids, func(pid string) bool { return strings.Contains(outputOf("/bin/ps", "eww", "-p", pid), mark) })
 }

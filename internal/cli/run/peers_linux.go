@@ -14,13 +14,10 @@ import (
 	"github.com/sleight-secrets/sleight/internal/outbound/handover"
 )
 
-const (
-	sandboxesExist     = true
-	knowsSocketHolders = true
-)
+const knowsSocketHolders = true
 
-// meetingPlace is abstract, so it leaves no file, and no sandbox reaches it. Containers
-// can share a network and not their process ids, so it names the namespace of those.
+// meetingPlace is the socket at which the run with this process id answers nested runs. It is abstract, so it leaves
+// no file and no sandbox reaches it. It names the PID namespace, since containers on one network may reuse an id.
 func meetingPlace(pid int) string {
 	namespace, _ := os.Readlink("/proc/self/ns/pid") // without /proc, no ancestor is found either
 	return fmt.Sprintf("@sleight-run/%s/%d", namespace, pid)
@@ -30,7 +27,7 @@ func listenAtMeetingPlace() (net.Listener, error) {
 	return net.Listen("unix", meetingPlace(os.Getpid()))
 }
 
-// isOwnUser stands in for the permissions that an abstract socket lacks.
+// isOwnUser checks the other end, since any user can open an abstract socket.
 func isOwnUser(conn net.Conn) bool { return handover.IsOwnUser(conn) }
 
 // parentOf is 0 if it is not known.

@@ -9,9 +9,8 @@ import (
 	"path/filepath"
 )
 
-const sandboxesExist = false
-
-// meetingPlace is found through a variable that MCP clients pass on: HOME, or LOCALAPPDATA.
+// meetingPlace is the socket at which the run with this process id answers nested runs. It is in the
+// cache folder, which depends only on a variable that MCP clients pass on: HOME, or LOCALAPPDATA.
 func meetingPlace(pid int) string {
 	cache, err := os.UserCacheDir()
 	if err != nil {

@@ -7,6 +7,8 @@ import (
 	"golang.org/x/sys/windows"
 )
 
+// Sleight does not ask Windows which process holds a socket. So Java gets no port
+// of its own, and no loopback server counts as the command's.
 const knowsSocketHolders = false
 
 func listensWithMark(int, string) bool { return false }

@@ -17,8 +17,8 @@ func passedSignals() []os.Signal {
 	return []os.Signal{syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGUSR1, syscall.SIGUSR2}
 }
 
-// reachedCommand reports whether a signal is taken to come from the keyboard,
-// which sends it to the whole foreground group. Go does not tell who sent one.
+// reachedCommand reports whether the command has had this signal already, as when Ctrl-C goes to the whole foreground
+// group. Go does not tell who sent a signal, so any SIGINT or SIGQUIT in the foreground is taken for the keyboard's.
 func reachedCommand(signal os.Signal) bool {
 	if signal != syscall.SIGINT && signal != syscall.SIGQUIT {
 		return false

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/windows"
 )
 
+// systemRoots is the trusted roots as PEM. Windows keeps them in a store, and not in a file.
 func systemRoots() (roots []byte) {
 	store, err := windows.CertOpenSystemStore(0, windows.StringToUTF16Ptr("ROOT"))
 	if err != nil {
@@ -26,5 +27,5 @@ func systemRoots() (roots []byte) {
 
 func passedSignals() []os.Signal { return []os.Signal{os.Interrupt, syscall.SIGTERM} }
 
-// reachedCommand is true because a console sends its events to every process on it.
+// reachedCommand is always true: a console sends Ctrl-C to every process on it, so nothing needs passing on.
 func reachedCommand(os.Signal) bool { return true }
