@@ -49,12 +49,18 @@ func Is(err error, code client.Code) bool {
 	return ok && p.Code == code
 }
 
-// In puts the name of a field before the detail of err.
+// In puts the name of a field before the detail of err, and keeps its cause.
 func In(field string, err error) error {
-	if p, ok := As(err); ok {
-		return build(p.Code, field+": "+p.Detail)
+	p, ok := As(err)
+	if !ok {
+		return err
 	}
-	return err
+	named := *p
+	named.Detail = field + ": " + p.Detail
+	if c, ok := errors.AsType[*caused](err); ok {
+		return &caused{problem: &named, cause: c.cause}
+	}
+	return &named
 }
 
 // From is what the caller may see of err. Any other error's text stays on the server.
