@@ -116,3 +116,19 @@ func TestAStoredCredentialSurvivesEditing(t *testing.T) {
 		t.Errorf("the receiver got %v", got)
 	}
 }
+
+func TestAStoredUserNameSurvivesAddingAPassword(t *testing.T) {
+	t.Parallel()
+	s, ctx, receiver, key := Start(t), t.Context(), NewReceiver(t, nil), NewCanary()
+	v := signedIn(t, s, s.Owner.Token)
+	stored := Must(s.Owner.PutIntegration(ctx, client.Integration{ID: "api", BaseURL: receiver.URL, Auth: &client.Auth{Type: client.AuthBasic, Username: key}}))(t)
+	v.get("/t/default/integrations/api/edit").want(t, http.StatusOK, "Leave it empty to keep")
+	v.follow(v.post("/t/default/integrations/api/edit",
+		fields("modifiedAt", strconv.FormatInt(stored.ModifiedAt, 10), "baseUrl", receiver.URL, "auth.type", "basic", "auth.username", "", "auth.password", "a password")))
+	s.Tool(client.Tool{ID: "ping", Kind: client.KindAPI, Integration: "api", API: &client.APITool{URL: "/"}})
+	Must(s.Agent("bot").Call(ctx, "ping", client.Call{}))(t)
+	if user, password, _ := (&http.Request{Header: receiver.Last(t).Header}).BasicAuth(); user != string(key) || password != "a password" {
+		t.Errorf("the receiver got %q and %q", user, password)
+	}
+	s.CheckCanaries(key)
+}

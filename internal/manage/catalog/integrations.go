@@ -121,8 +121,10 @@ func credentialFields(auth *client.Auth, stored []string) (map[string]*client.Pl
 		}
 		delete(all, name)
 	}
-	// Beside a password, a user name is no secret. Alone it is an API key.
-	if auth.Password != "" || slices.Contains(stored, "password") {
+	// Beside a password, a user name is no secret. Alone it is an API key, and one that is stored stays until it is replaced.
+	hasPassword := auth.Password != "" || slices.Contains(stored, "password")
+	keepsUsername := auth.Username == "" && slices.Contains(stored, "username")
+	if hasPassword && !keepsUsername {
 		delete(all, "username")
 	}
 	return all, nil
