@@ -59,6 +59,8 @@ func TestEachMistakeIsFoundAndItsCommandMendsIt(t *testing.T) {
 			[]string{"K"}, []string{"broken not_granted: tools t and u"}, true},
 		"token endpoint": {`integrations: [{id: i, baseUrl: "@API", auth: {type: oauth2, tokenUrl: "https://id.example.com/token", clientId: c, clientSecret: "{{secret.K}}"}}]` + bound,
 			[]string{"K host=@HOST to=bot"}, []string{"broken destination_refused: to id.example.com"}, false},
+		"token endpoint and service": {`integrations: [{id: i, baseUrl: "@API", headers: {X-Key: "{{secret.K}}"}, auth: {type: oauth2, tokenUrl: "@API/token", clientId: c, clientSecret: "{{secret.K}}"}}]` + bound,
+			[]string{"K host=example.com to=bot"}, []string{"broken destination_refused: tools t and u cannot"}, false},
 		"composed request": {`integrations: [{id: i, baseUrl: "@API", auth: {type: bearer, token: "{{secret.K}}"}}]
 			tools: [{id: t, kind: predefined, integration: i, predefined: {name: http_request}}]`, []string{"K"}, []string{"broken destination_refused: has no hosts"}, false},
 		"nobody has the grant": {strings.Replace(sending("{{secret.K}}"), "[t]", `["*"]`, 1), []string{"K"}, []string{"broken not_granted: by bot"}, true},
@@ -154,6 +156,20 @@ func TestApplyWarnsAndSucceeds(t *testing.T) {
 		t.Errorf("doctor says %s", output)
 	}
 	w.CheckCanaries(w.value)
+}
+
+func TestADryRunKnowsTheManifestsServices(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.secrets("ACME_KEY")
+	w.write("m.yaml", w.expand(`services: [{id: acme, variables: [ACME_KEY], hosts: [api.example.com]}]
+		agents: [{id: bot}]
+		grants: [{secret: ACME_KEY, agent: bot}]`))
+	for _, flags := range []string{"--dry-run", ""} {
+		if output := w.run("sleight apply -f m.yaml " + flags); !strings.Contains(output, "sleight secret update ACME_KEY --service acme\n") {
+			t.Errorf("with %q, apply says %s", flags, output)
+		}
+	}
 }
 
 func TestUseSecretLeavesWhatIsNoTemplate(t *testing.T) {

@@ -171,5 +171,8 @@ func (e *examination) addForTool(id string, f client.Finding) {
 		e.add(f)
 	}
 	shared := &e.findings[e.grouped[text]]
-	shared.Tools = append(shared.Tools, id)
+	// Tools are checked one after another, so a repeat can only be the last.
+	if n := len(shared.Tools); n == 0 || shared.Tools[n-1] != id {
+		shared.Tools = append(shared.Tools, id)
+	}
 }

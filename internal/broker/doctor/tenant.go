@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -10,6 +11,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/base/paging"
 	"github.com/sleight-secrets/sleight/internal/base/shell"
 	"github.com/sleight-secrets/sleight/internal/state/store"
+	"github.com/sleight-secrets/sleight/internal/text/service"
 )
 
 // tenant is all of a tenant's definitions, and no ciphertext.
@@ -26,7 +28,7 @@ type tenant struct {
 	tools        map[string]client.Tool
 	integrations map[string]client.Integration
 	rules        map[string]client.Rule
-	// services is the tenant's own.
+	// services is the tenant's own, by id.
 	services []client.Service
 	// toolChanged is when each tool or its integration was last put.
 	toolChanged map[string]int64
@@ -55,7 +57,7 @@ func load(ctx context.Context, db *store.DB, id string) (*tenant, error) {
 		live.Items[i].Description = ""
 		t.secrets[s.Key], keys[s.ID] = &live.Items[i], s.Key
 	}
-	slices.SortFunc(gone.Items, func(a, b client.Secret) int { return int(a.DeletedAt - b.DeletedAt) })
+	slices.SortFunc(gone.Items, func(a, b client.Secret) int { return cmp.Compare(a.DeletedAt, b.DeletedAt) })
 	for _, s := range gone.Items {
 		t.deleted[s.Key] = s.ID
 	}
@@ -72,6 +74,13 @@ func load(ctx context.Context, db *store.DB, id string) (*tenant, error) {
 
 // put takes definitions in the form in which they are stored.
 func (t *tenant) put(m client.Manifest) {
+	for _, s := range m.Services {
+		i, found := slices.BinarySearchFunc(t.services, s.ID, func(own client.Service, id string) int { return cmp.Compare(own.ID, id) })
+		if found {
+			t.services = slices.Delete(t.services, i, i+1)
+		}
+		t.services = slices.Insert(t.services, i, service.WithDefaults(s))
+	}
 	for _, integration := range m.Integrations {
 		t.integrations[integration.ID] = integration
 	}
