@@ -21,9 +21,11 @@ func (e *examination) checkToolList(agent client.Agent) {
 	for _, id := range agent.Tools {
 		if _, exists := e.tools[id]; exists || id == client.AllTools {
 			mended = append(mended, id)
-		} else if near := e.toolIDs.Nearest(id); near == "" {
-			unknown = append(unknown, id)
-		} else if unknown = append(unknown, fmt.Sprintf("%s (did you mean %s?)", id, near)); !slices.Contains(agent.Tools, near) {
+			continue
+		}
+		near := e.toolIDs.Nearest(id)
+		unknown = append(unknown, didYouMean(id, near))
+		if near != "" && !slices.Contains(agent.Tools, near) {
 			mended = append(mended, near)
 		}
 	}
@@ -47,10 +49,9 @@ func (e *examination) checkSteps(agent client.Agent) {
 		who := fmt.Sprintf("step %s of %s", few(slices.Compact(steps[key])), d)
 		if e.secrets[key] == nil {
 			e.add(d.own(e.missing(d, who, key)))
-			continue
-		}
-		f := e.notGranted(key, agent.ID, "%s allows %s, which the agent is not granted", who, key)
-		if f.Secret = key; !e.ungranted[[2]string{key, agent.ID}] {
+		} else if !e.ungranted[holding{key, agent.ID}] {
+			f := e.notGranted(key, agent.ID, "%s allows %s, which the agent is not granted", who, key)
+			f.Secret = key
 			e.add(d.own(f))
 		}
 	}

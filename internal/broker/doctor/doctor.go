@@ -1,5 +1,5 @@
 // Package doctor finds what is broken or loose in a tenant, and the command that
-// mends each. It asks the checks of a call, and neither decrypts nor connects.
+// mends each. It uses the same checks as a call, but neither decrypts nor connects.
 package doctor
 
 import (
@@ -71,12 +71,7 @@ func (d *Doctor) Findings(ctx context.Context, caller access.Caller, page paging
 	if err != nil {
 		return paging.Page[client.Finding]{}, err
 	}
-	// A refusal says more than one of many loose secrets, so it comes before them.
-	loose := len(standing)
-	for loose > 0 && standing[loose-1].Code == client.FindingLoose {
-		loose--
-	}
-	all := slices.Concat(standing[:loose], recent, standing[loose:])
+	all := insertBefore(standing, rankLoose, recent...)
 	rest := append([]client.Finding{}, all[min(start, len(all)):]...)
 	return paging.Cut(page, rest, func(client.Finding) string { return strconv.Itoa(start + page.Size) }), nil
 }
@@ -124,12 +119,12 @@ type examination struct {
 	*tenant
 	*speller
 	findings []client.Finding
-	// grouped finds the finding that several tools share, by its text.
+	// grouped has the position of each finding that tools share, by its Detail and Fix.
 	grouped map[[2]string]int
 	// named is the keys that some template names.
 	named map[string]bool
-	// ungranted is each key and agent for which a tool has been found to lack the grant.
-	ungranted map[[2]string]bool
+	// ungranted is the missing grants that a tool's finding already names.
+	ungranted map[holding]bool
 	// intakes is how each tool takes a secret in its arguments.
 	intakes   map[string]intake
 	sandboxed []string
@@ -138,7 +133,7 @@ type examination struct {
 func (d *Doctor) examine(ctx context.Context, t *tenant) *report {
 	e := &examination{
 		Doctor: d, tenant: t, speller: newSpeller(t),
-		grouped: map[[2]string]int{}, named: map[string]bool{}, ungranted: map[[2]string]bool{}, intakes: map[string]intake{},
+		grouped: map[[2]string]int{}, named: map[string]bool{}, ungranted: map[holding]bool{}, intakes: map[string]intake{},
 	}
 	e.checkTools(ctx, e.checkIntegrations())
 	e.checkAgents()
@@ -147,23 +142,42 @@ func (d *Doctor) examine(ctx context.Context, t *tenant) *report {
 	for _, i := range e.grouped {
 		e.findings[i].Detail = toolNames(e.findings[i].Tools) + " " + e.findings[i].Detail
 	}
-	slices.SortStableFunc(e.findings, func(a, b client.Finding) int { return rank(a) - rank(b) })
+	slices.SortStableFunc(e.findings, func(a, b client.Finding) int { return cmp.Compare(rankOf(a), rankOf(b)) })
 	return &report{tenant: t, findings: e.findings, sandboxed: e.sandboxed, rotating: t.rotating()}
 }
 
-func rank(f client.Finding) int {
+// rank is a finding's place in a list. Loose secrets come last, because there may be many that say the same.
+type rank int
+
+const (
+	rankBroken rank = iota
+	rankWarning
+	rankLoose
+)
+
+func rankOf(f client.Finding) rank {
 	switch {
 	case f.Severity == client.SeverityBroken:
-		return 0
+		return rankBroken
 	case f.Code == client.FindingLoose:
-		return 2
+		return rankLoose
 	}
-	return 1
+	return rankWarning
+}
+
+// insertBefore adds to a sorted list, before those of a rank. The list may be shared, so it is not changed.
+func insertBefore(sorted []client.Finding, r rank, more ...client.Finding) []client.Finding {
+	if len(more) == 0 {
+		return sorted
+	}
+	at, _ := slices.BinarySearchFunc(sorted, r, func(f client.Finding, r rank) int { return cmp.Compare(rankOf(f), r) })
+	return slices.Concat(sorted[:at], more, sorted[at:])
 }
 
 func (e *examination) add(f client.Finding) { e.findings = append(e.findings, f) }
 
-// addForTool says a thing once for all the tools that it is true of. The Detail is what follows their names.
+// addForTool merges the findings that differ only in their tool. Give a Detail without
+// its subject, such as "cannot reach …": examine puts the tools' names before it.
 func (e *examination) addForTool(id string, f client.Finding) {
 	text := [2]string{f.Detail, f.Fix}
 	if _, ok := e.grouped[text]; !ok {

@@ -1,7 +1,6 @@
 package doctor
 
 import (
-	"slices"
 	"strconv"
 	"time"
 
@@ -16,7 +15,7 @@ func RenewGrant(key, agent string) []string {
 // notGranted is a broken finding for an agent that lacks a grant. It says so if the agent had one.
 func (t *tenant) notGranted(key, agent, format string, args ...any) client.Finding {
 	f := broken(client.FindingNotGranted, t.command("secret", "grant", key, agent), format, args...)
-	if expiry, ok := t.expired[[2]string{key, agent}]; ok {
+	if expiry, ok := t.expired[holding{key, agent}]; ok {
 		f.Detail, f.Fix = f.Detail+": the grant expired at "+expiry.String(), t.command(RenewGrant(key, agent)...)
 	}
 	return f
@@ -35,11 +34,7 @@ func (r *report) withRotationsDue(findings []client.Finding, now time.Time) []cl
 		f.Secret = s.Key
 		due = append(due, f)
 	}
-	if len(due) == 0 {
-		return findings
-	}
-	at, _ := slices.BinarySearchFunc(findings, rank(due[0]), func(f client.Finding, wanted int) int { return rank(f) - wanted })
-	return slices.Concat(findings[:at], due, findings[at:])
+	return insertBefore(findings, rankWarning, due...)
 }
 
 func days(n int) string {

@@ -9,7 +9,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/base/access"
 )
 
-// maxWarnings bounds those of one change.
+// maxWarnings is how many lines one change gets.
 const maxWarnings = 20
 
 // Annotate adds to each change of a manifest what is wrong with its definition, a line for each finding.

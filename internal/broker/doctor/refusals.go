@@ -36,9 +36,10 @@ func (d *Doctor) Recent(ctx context.Context, caller access.Caller, filter client
 	if err != nil || len(events) == 0 {
 		return nil, err
 	}
+	// A finding that repeats another's words or command adds nothing.
 	said := map[string]bool{}
 	for _, f := range r.findings {
-		said[f.Fix] = f.Fix != ""
+		said[f.Fix] = true
 	}
 	var findings []client.Finding
 	review, shown := review{Doctor: d, tenant: r.tenant, speller: newSpeller(r.tenant)}, map[string]int{}
@@ -46,10 +47,13 @@ func (d *Doctor) Recent(ctx context.Context, caller access.Caller, filter client
 		if shown[event.AgentID] >= maxRefusalsPerAgent {
 			continue
 		}
-		if f, stands := review.finding(ctx, event); stands && !said[f.Fix] && !said[f.Detail] {
-			findings, said[f.Detail], said[f.Fix] = append(findings, f), true, f.Fix != ""
-			shown[event.AgentID]++
+		f, stands := review.finding(ctx, event)
+		if !stands || said[f.Detail] || (f.Fix != "" && said[f.Fix]) {
+			continue
 		}
+		findings = append(findings, f)
+		said[f.Detail], said[f.Fix] = true, true
+		shown[event.AgentID]++
 	}
 	return findings, nil
 }
@@ -67,7 +71,7 @@ func (d *Doctor) refusals(ctx context.Context, caller access.Caller, filter clie
 	return events, nil
 }
 
-// review holds past refusals against a tenant as it is now.
+// review checks whether past refusals would happen again, in the tenant as it is now.
 type review struct {
 	*Doctor
 	*tenant
@@ -100,7 +104,8 @@ func (r review) finding(ctx context.Context, event client.Event) (client.Finding
 	if event.Action == client.ActionSecretUnfilled {
 		f = warning(client.FindingUnfilled, o.fix, "agent %s sent the placeholder of %s unfilled in a body%s: %s", agent.ID, event.SecretKey, whereTo(event), o.why)
 	}
-	if f.Agents = []string{agent.ID}; s != nil {
+	f.Agents = []string{agent.ID}
+	if s != nil {
 		f.Secret = s.Key
 	}
 	return f, o.why != ""
@@ -145,7 +150,7 @@ func (r review) unknownKey(event client.Event) obstacle {
 func (r review) obstacleTo(ctx context.Context, event client.Event, agent client.Agent, s *client.Secret) obstacle {
 	switch reason := policy.Reason(event.Reason); reason {
 	case policy.ReasonNotGranted, policy.ReasonGrantExpired:
-		if expiry, ok := r.expired[[2]string{s.Key, agent.ID}]; ok {
+		if expiry, ok := r.expired[holding{s.Key, agent.ID}]; ok {
 			return obstacle{"its grant expired at " + expiry.String() + caution, r.command(RenewGrant(s.Key, agent.ID)...)}
 		}
 		if !r.granted(s.Key, agent.ID) {
@@ -213,8 +218,9 @@ func (r review) hostObstacle(event client.Event, s *client.Secret) obstacle {
 func (r review) placeObstacle(event client.Event, s *client.Secret) obstacle {
 	why, needed := "its placements are "+place.Join(s.Placements, ", "), event.Placement
 	known := place.Check(needed) == nil
+	allowedNow := known && (slices.Contains(s.Placements, needed) || needed != client.PlacementCredential && place.Named(needed).AllowedBy(s.Placements))
 	switch {
-	case r.toolChanged[event.ToolID] > event.Time, known && slices.Contains(s.Placements, needed), known && needed != client.PlacementCredential && place.Named(needed).AllowedBy(s.Placements):
+	case allowedNow || r.toolChanged[event.ToolID] > event.Time:
 		return obstacle{}
 	case needed == client.PlacementArgument || event.Reason == string(policy.ReasonUnlisted):
 		return obstacle{"the argument is not one of the tool's secretArguments" + caution, r.command("tool", "update", event.ToolID, "--secret-argument", "<name>")}
@@ -226,7 +232,7 @@ func (r review) placeObstacle(event client.Event, s *client.Secret) obstacle {
 	return obstacle{"it stood in " + string(needed) + ", and " + why + caution, r.command("secret", "update", s.Key, "--add-placement", string(needed))}
 }
 
-// addressObstacle is about an address that an operator named, or the secret's hosts would have refused it first.
+// addressObstacle may put the address in a command: it has passed the secret's hosts, so an operator named it.
 func (r review) addressObstacle(ctx context.Context, event client.Event, s *client.Secret) obstacle {
 	// Only a new start changes the server's flags.
 	if max(r.started.UnixMilli(), s.ModifiedAt, r.toolChanged[event.ToolID]) > event.Time {

@@ -98,7 +98,7 @@ func withoutPaths(patterns []string) []string {
 	return bare
 }
 
-// checkLimits holds a secret that a tool names against the tool's place and destinations.
+// checkLimits checks that a secret's placements and hosts allow a tool that names it.
 func (e *examination) checkLimits(toolID string, s *client.Secret, issuer *tool.Issuer, r route) {
 	add := func(f client.Finding) {
 		f.Secret = s.Key
@@ -170,7 +170,7 @@ func (e *examination) checkAddress(ctx context.Context, toolID string, r route) 
 	}
 }
 
-// barred answers for an address that needs no DNS, and gives it with its port.
+// barred reports whether the server may not reach u, if that can be told without DNS. The address is for --allow-private.
 func (d *Doctor) barred(ctx context.Context, u *url.URL) (address string, barred bool) {
 	host := u.Hostname()
 	if host == "localhost" {

@@ -75,13 +75,9 @@ func (e *examination) ruleFindings(r client.Rule, namespaces []namespace) (found
 
 func (space namespace) unknown(r client.Rule) (unknown []string) {
 	for _, name := range space.in(r) {
-		if space.exists(name) {
-			continue
+		if !space.exists(name) {
+			unknown = append(unknown, didYouMean(name, space.names.Nearest(name)))
 		}
-		if near := space.names.Nearest(name); near != "" {
-			name += " (did you mean " + near + "?)"
-		}
-		unknown = append(unknown, name)
 	}
 	return unknown
 }

@@ -2,7 +2,6 @@ package doctor
 
 import (
 	"context"
-	"slices"
 	"strings"
 	"sync"
 
@@ -10,7 +9,7 @@ import (
 	"github.com/sleight-secrets/sleight/internal/base/problem"
 )
 
-// sandboxProbe starts one process at a time, and none once one has started.
+// sandboxProbe tries the sandbox until it has worked once, since each try starts a process.
 type sandboxProbe struct {
 	mu    sync.Mutex
 	works bool
@@ -47,6 +46,5 @@ func (d *Doctor) withSandbox(ctx context.Context, r *report) []client.Finding {
 		return r.findings
 	}
 	f.Tools = r.sandboxed
-	at, _ := slices.BinarySearchFunc(r.findings, rank(f), func(other client.Finding, wanted int) int { return rank(other) - wanted })
-	return slices.Concat(r.findings[:at], []client.Finding{f}, r.findings[at:])
+	return insertBefore(r.findings, rankOf(f), f)
 }

@@ -27,7 +27,7 @@ func natureOf(services []client.Service, key string) nature {
 	return nature{kind: verdict.Kind}
 }
 
-// nature remembers what the built-in services say, since sorting a name takes far longer than all other checks of it.
+// nature caches what the built-in services make of a key, since that takes far longer than all other checks of a secret.
 func (d *Doctor) nature(t *tenant, s *client.Secret) nature {
 	if _, own := service.Find(t.services, s.Service); own {
 		return natureByService(t.services, s)
@@ -41,7 +41,7 @@ func (d *Doctor) nature(t *tenant, s *client.Secret) nature {
 	return n
 }
 
-// mayName is the built-in services that have a variable within the key, which is far quicker to see than which one fits.
+// mayName is a quick first cut of the built-in services: those with a variable that the key contains.
 func mayName(key string) []client.Service {
 	key = strings.ToUpper(strings.ReplaceAll(key, "-", "_"))
 	within := func(variable string) bool { return strings.Contains(key, strings.ToUpper(variable)) }
@@ -74,8 +74,9 @@ func (e *examination) checkSecrets() {
 			e.add(f)
 		}
 		if f, found := e.unusable(s, best); found {
-			if add(f); f.Code != client.FindingNoHosts {
-				continue // it should not be a secret, tight or loose
+			add(f)
+			if f.Code != client.FindingNoHosts {
+				continue // it should not be a secret at all, so it needs no tightening
 			}
 		}
 		if loose := place.Loose(s.Placements); len(loose) > 0 {
@@ -93,9 +94,9 @@ func (e *examination) tighten(s *client.Secret) string {
 	return e.command("secret", "update", s.Key, "--placement", place.Join(tight, ","))
 }
 
-// intakesByAgent is the best way in that each agent's tools have.
+// intakesByAgent is the highest intake among each agent's tools.
 func (e *examination) intakesByAgent() map[string]intake {
-	for _, id := range sortedKeys(e.tools) {
+	for id := range e.tools {
 		e.intakes[client.AllTools] = max(e.intakes[client.AllTools], e.intakes[id])
 	}
 	best := map[string]intake{}
@@ -107,26 +108,32 @@ func (e *examination) intakesByAgent() map[string]intake {
 	return best
 }
 
-// unusable is about a secret that no tool has a use for, which leaves only a program under `sleight run`.
+// unusable reports a secret that no tool names or could take as an argument, and that
+// would not work under `sleight run` either. Way is the best intake among its agents' tools.
 func (e *examination) unusable(s *client.Secret, way intake) (client.Finding, bool) {
-	asArgument := slices.Contains(s.Placements, client.PlacementArgument)
 	if e.named[s.Key] || (s.Service != "" && len(s.Hosts) > 0 && !lacksURL(s)) {
 		return client.Finding{}, false
 	}
-	n, granted := e.nature(e.tenant, s), len(e.holders[s.Key]) > 0
+	n := e.nature(e.tenant, s)
 	f := underRun(e.id, s, n)
+	var (
+		granted      = len(e.holders[s.Key]) > 0
+		noHosts      = f.Code == client.FindingNoHosts
+		unknownKey   = n.service == ""
+		asArgument   = slices.Contains(s.Placements, client.PlacementArgument)
+		fitsArgument = way > inNoArgument && asArgument
+		// fitsSecretArgument is an argument that is meant for a secret, such as a file's password.
+		fitsSecretArgument = way == asCredential && (asArgument || slices.Contains(s.Placements, client.PlacementCredential))
+	)
 	switch {
-	case f.Code == "" || (f.Code == client.FindingNoHosts && !granted):
+	case f.Code == "", noHosts && !granted:
 		return f, false
-	// A key that Sleight does not know as a service's may well be for that tool.
-	case way == asCredential && f.Code != client.FindingSetting && n.service == "" && (asArgument || slices.Contains(s.Placements, client.PlacementCredential)):
-		return f, false
-	case f.Code == client.FindingNoHosts && way > inNoArgument && asArgument && !reachesProxy(s):
-		return f, false
-	case !granted, f.Code == client.FindingNoHosts && way > inNoArgument && asArgument && n.service == "", f.Code == client.FindingOwnKey && len(s.Hosts) > 0:
+	case fitsSecretArgument && unknownKey && f.Code != client.FindingSetting, noHosts && fitsArgument && !reachesProxy(s):
+		return f, false // it is most likely meant for that tool
+	case !granted, noHosts && fitsArgument && unknownKey, f.Code == client.FindingOwnKey && len(s.Hosts) > 0:
 		f.Severity = client.SeverityWarning
 	}
-	if f.Code == client.FindingNoHosts {
+	if noHosts {
 		f.Detail += ", and no tool names it"
 	}
 	if f.Fix == "" {

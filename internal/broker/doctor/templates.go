@@ -20,7 +20,7 @@ type definition struct{ noun, id string }
 
 func (d definition) String() string { return d.noun + " " + d.id }
 
-// own makes a finding the definition's.
+// own names the definition as what a finding is about.
 func (d definition) own(f client.Finding) client.Finding {
 	switch d.noun {
 	case "tool":
@@ -127,7 +127,8 @@ func (t *tenant) useSecret(d definition, key, written string) string {
 
 var credentialName = regexp.MustCompile(`^[A-Z0-9_]*(KEY|TOKEN|SECRET|PASSWORD|DATABASE_URL)$`)
 
-// notAPlaceholder is sure only if a secret has the name, or nearly. Arguments are seldom in capitals, and keys mostly are.
+// notAPlaceholder reports text that was probably meant as {{secret.KEY}}. A {{name}} may really be
+// an argument, so it is only a warning unless it is in capitals and a secret has that name, or nearly.
 func (e *examination) notAPlaceholder(d definition, m mention.Mention, isArgument bool) (client.Finding, bool) {
 	key, meant := m.Name, credentialName.MatchString(m.Name) || strings.Contains(m.Text, "secret.")
 	if e.secrets[key] == nil && !meant {

@@ -14,16 +14,20 @@ import (
 	"github.com/sleight-secrets/sleight/internal/text/service"
 )
 
+// holding names an agent's grant of a key.
+type holding struct{ key, agent string }
+
 // tenant is all of a tenant's definitions, and no ciphertext.
 type tenant struct {
 	id string
-	// secrets is by key, and so is deleted, which has the id of the one that was deleted last.
+	// secrets is by key.
 	secrets map[string]*client.Secret
+	// deleted has, by key, the id of the secret that was deleted last.
 	deleted map[string]string
 	// holders is the agents that are granted each key, sorted.
 	holders map[string][]string
-	// expired is when each grant that has ended did so, by key and agent.
-	expired      map[[2]string]store.Expiry
+	// expired is when each grant that has ended did so.
+	expired      map[holding]store.Expiry
 	agents       map[string]client.Agent
 	tools        map[string]client.Tool
 	integrations map[string]client.Integration
@@ -50,11 +54,11 @@ func load(ctx context.Context, db *store.DB, id string) (*tenant, error) {
 	t := &tenant{
 		id: id, secrets: map[string]*client.Secret{}, deleted: map[string]string{}, holders: map[string][]string{},
 		agents: map[string]client.Agent{}, tools: map[string]client.Tool{}, integrations: map[string]client.Integration{},
-		rules: map[string]client.Rule{}, services: services.Items, toolChanged: map[string]int64{}, expired: map[[2]string]store.Expiry{},
+		rules: map[string]client.Rule{}, services: services.Items, toolChanged: map[string]int64{}, expired: map[holding]store.Expiry{},
 	}
 	keys := map[string]string{}
 	for i, s := range live.Items {
-		live.Items[i].Description = ""
+		live.Items[i].Description = "" // no check reads it, and the tenant is cached
 		t.secrets[s.Key], keys[s.ID] = &live.Items[i], s.Key
 	}
 	slices.SortFunc(gone.Items, func(a, b client.Secret) int { return cmp.Compare(a.DeletedAt, b.DeletedAt) })
@@ -63,7 +67,7 @@ func load(ctx context.Context, db *store.DB, id string) (*tenant, error) {
 	}
 	for _, h := range holdings {
 		if key, ok := keys[h.SecretID]; ok && h.Expiry.Passed() {
-			t.expired[[2]string{key, h.AgentID}] = h.Expiry
+			t.expired[holding{key, h.AgentID}] = h.Expiry
 		} else if ok {
 			t.grant(key, h.AgentID)
 		}
@@ -94,7 +98,7 @@ func (t *tenant) put(m client.Manifest) {
 		t.rules[rule.ID] = rule
 	}
 	for _, grant := range m.Grants {
-		if t.expired[[2]string{grant.Secret, grant.Agent}] == 0 {
+		if t.expired[holding{grant.Secret, grant.Agent}] == 0 {
 			t.grant(grant.Secret, grant.Agent)
 		}
 	}

@@ -27,7 +27,8 @@ func (e *examination) checkTools(ctx context.Context, integrations map[string]re
 		e.checkLiterals(d, client.Manifest{Tools: []client.Tool{def.Tool}})
 		r := routeOf(def, program)
 		e.checkAddress(ctx, id, r)
-		if e.intakes[id] = intakeOf(def, program, r); r.process {
+		e.intakes[id] = intakeOf(def, program, r)
+		if r.process {
 			e.sandboxed = append(e.sandboxed, id)
 		}
 		for _, key := range program.Keys {
@@ -65,20 +66,21 @@ func (e *examination) checkCallers(toolID, key string, listing, ofAll []string) 
 	for _, agent := range listing {
 		if !holds(agent) {
 			f := e.notGranted(key, agent, "cannot be called by %s, which is not granted %s", agent, key)
-			f.Agents, f.Secret, e.ungranted[[2]string{key, agent}] = []string{agent}, key, true
+			f.Agents, f.Secret = []string{agent}, key
+			e.ungranted[holding{key, agent}] = true
 			e.addForTool(toolID, f)
 		}
 	}
 }
 
-// intake is how a tool takes a secret that has no hosts in its arguments.
+// intake is whether a tool's arguments can carry a secret that has no hosts. A higher one takes more secrets.
 type intake uint8
 
 const (
 	inNoArgument intake = iota
-	// inAnyArgument takes one with the placement argument.
+	// inAnyArgument takes a secret whose placements have "argument".
 	inAnyArgument
-	// asCredential has an argument that is meant for one.
+	// asCredential has an argument that is meant for a secret, so it also takes a tight one.
 	asCredential
 )
 

@@ -36,6 +36,14 @@ func toolNames(ids []string) string {
 	return "tools " + few(ids)
 }
 
+// didYouMean is an unknown name, followed by the near one if there is any.
+func didYouMean(name, near string) string {
+	if near == "" {
+		return name
+	}
+	return name + " (did you mean " + near + "?)"
+}
+
 // speller suggests what a name that does not exist was meant to be.
 type speller struct{ keys, toolIDs *spelling.Names }
 
