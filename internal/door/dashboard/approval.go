@@ -7,6 +7,7 @@ import (
 
 	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/base/problem"
+	"github.com/sleight-secrets/sleight/internal/base/utc"
 )
 
 type approvalPage struct {
@@ -97,7 +98,7 @@ func (r *request) answerApproval(id string) (notice, error) {
 			return notice{}, problem.Invalid("choose how long to approve for")
 		}
 		a, err := r.Approvals.Approve(r.ctx, r.caller, id, client.ApproveOptions{ForSeconds: seconds})
-		return did("Approved the call of %s, and its further calls under the same rules until %s.", a.AgentID, inUTC(a.CoversUntil)), err
+		return did("Approved the call of %s, and its further calls under the same rules until %s.", a.AgentID, utc.Text(a.CoversUntil)), err
 	case "deny":
 		a, err := r.Approvals.Deny(r.ctx, r.caller, id, client.DenyOptions{Reason: r.form.trimmed("reason")})
 		return did("Denied the call of %s. Nothing was sent.", a.AgentID), err

@@ -6,6 +6,7 @@ import (
 
 	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/base/problem"
+	"github.com/sleight-secrets/sleight/internal/base/utc"
 )
 
 // noEnd is the choice that makes a grant permanent. The others are in seconds.
@@ -58,7 +59,7 @@ func (r *request) grantTo(s client.Secret, agent, back string) error {
 		return err
 	}
 	if granted.ExpiresAt != 0 {
-		return r.done(did("Granted %s to %s until %s.", s.Key, granted.AgentID, inUTC(granted.ExpiresAt)), back)
+		return r.done(did("Granted %s to %s until %s.", s.Key, granted.AgentID, utc.Text(granted.ExpiresAt)), back)
 	}
 	return r.done(did("Granted %s to %s.", s.Key, granted.AgentID), back)
 }

@@ -50,8 +50,3 @@ func (r *request) takeNotice() notice {
 	lines := strings.Split(string(text), "\n")
 	return notice{Text: lines[0], Warnings: lines[1:]}
 }
-
-// inUTC is a time for a notice, which is text and so is not shown in the reader's own zone.
-func inUTC(millis int64) string {
-	return time.UnixMilli(millis).UTC().Format("2006-01-02 15:04:05 UTC")
-}

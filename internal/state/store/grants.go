@@ -7,6 +7,7 @@ import (
 
 	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/base/paging"
+	"github.com/sleight-secrets/sleight/internal/base/utc"
 )
 
 const selectGrants = `SELECT id, agent_id, secret_id, created_by, created_at, expires_at FROM grants`
@@ -21,7 +22,7 @@ func (e Expiry) Passed() bool { return e != 0 && int64(e) <= time.Now().UnixMill
 func (e Expiry) Time() time.Time { return time.UnixMilli(int64(e)) }
 
 // String is for messages.
-func (e Expiry) String() string { return e.Time().UTC().Format("2006-01-02 15:04:05 UTC") }
+func (e Expiry) String() string { return utc.Text(int64(e)) }
 
 func scanGrant(rows *sql.Rows, g *client.Grant) error {
 	return rows.Scan(&g.ID, &g.AgentID, &g.SecretID, &g.CreatedBy, &g.CreatedAt, &g.ExpiresAt)
