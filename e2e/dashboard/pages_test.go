@@ -139,3 +139,15 @@ func BenchmarkListOf10000Secrets(b *testing.B) {
 		})
 	}
 }
+
+func TestAListOfOneAgentsTokensSaysSo(t *testing.T) {
+	t.Parallel()
+	s := Start(t)
+	v := signedIn(t, s, s.Owner.Token)
+	s.Agent("bot")
+	for agent, text := range map[string]string{"bot": "Agent bot", "idle": "It has no token"} {
+		if p := v.get("/t/default/tokens?agent="+agent).want(t, http.StatusOK, text, "Show all tokens"); strings.Contains(p.body, "Everything that can act") {
+			t.Errorf("the list for %s claims to be whole", agent)
+		}
+	}
+}

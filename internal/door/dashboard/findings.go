@@ -89,8 +89,16 @@ func (all findings) Shown() findings { return all[:min(len(all), maxFindingsShow
 // Unshown counts the others.
 func (all findings) Unshown() int { return len(all) - len(all.Shown()) }
 
-// OnlyLoose reports whether a loose secret is all that they say.
-func (all findings) OnlyLoose() bool { return len(all) == 1 && all[0].Code == client.FindingLoose }
+// Caution is the word that marks a row with these warnings. A rotation that is due has a mark of its own.
+func (all findings) Caution() string {
+	switch rest := all.where(func(f *client.Finding) bool { return f.Code != client.FindingRotationDue }); {
+	case len(rest) == 0:
+		return ""
+	case len(rest) == 1 && rest[0].Code == client.FindingLoose:
+		return "Loose"
+	}
+	return "Warning"
+}
 
 // Due reports whether they say that a secret is due for rotation.
 func (all findings) Due() bool {

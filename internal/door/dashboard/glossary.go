@@ -76,6 +76,10 @@ func reasonText(reason string) string {
 		string(policy.ReasonOutsideBase):     "Outside the integration's base URL",
 		string(policy.ReasonNotFillable):     "This kind of body is never filled",
 		string(policy.ReasonNotInProxyHosts): "Not one of the agent's proxy hosts",
+		string(policy.ReasonNoSessions):      "The secret is not the URL of a database or mail service",
+		string(policy.ReasonTokenEnded):      "The issued token has ended",
+		string(policy.ReasonClaims):          "The JWT has claims that Sleight does not sign",
+		string(policy.ReasonTierRaised):      "The secret's tier was raised during the call",
 		string(client.CodeRuleDenied):        "A rule denies it",
 		string(client.CodeApprovalPending):   "It waits for a person's approval",
 		string(client.CodeApprovalDenied):    "It was not approved",
@@ -97,7 +101,8 @@ func actionOptions(chosen string) []option {
 		"secret.delete", "secret.restore", "secret.purge", "agent.put", "agent.delete", "tool.put", "tool.delete", "integration.put",
 		"integration.delete", "service.put", "service.delete", "token.create", "token.renew", "token.revoke", "session.link", "session.start", "session.end",
 		"rule.put", "rule.delete", client.ActionApprovalRequest, client.ActionApprovalApprove, client.ActionApprovalDeny, client.ActionApprovalUse, client.ActionApprovalEnd,
-		"webhook.put", "webhook.test", "webhook.delete", "key.rotate", "key.destroy", "audit.prune",
+		"webhook.put", "webhook.test", "webhook.delete", "key.rotate", "key.destroy", "key.rotate-master", "tenant.create", "tenant.delete",
+		"audit.prune", "backup.restore",
 	}
 	if chosen != "" && !slices.Contains(actions, chosen) {
 		actions = append(actions, chosen)

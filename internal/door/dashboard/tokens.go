@@ -11,12 +11,19 @@ import (
 // defaultLifetime is 90 days, one of lifetimeOptions.
 const defaultLifetime = "7776000"
 
+type tokensPage struct {
+	listing[client.Token]
+	// OfOneAgent is set if the list leaves out all other tokens.
+	OfOneAgent bool
+}
+
 func listTokens(r *request) error {
-	tokens, err := r.Tokens.List(r.ctx, r.caller, r.form.Get("agent"), r.page(pageSize))
+	agent := r.form.Get("agent")
+	tokens, err := r.Tokens.List(r.ctx, r.caller, agent, r.page(pageSize))
 	if err != nil {
 		return err
 	}
-	return show(r, "tokens", "Tokens", listingOf(r, tokens))
+	return show(r, "tokens", "Tokens", tokensPage{listing: listingOf(r, tokens), OfOneAgent: agent != ""})
 }
 
 // tokenForm makes an operator's token, or with Agent one of that agent's.
