@@ -22,14 +22,14 @@ type Caller struct {
 	// Token describes the token, without its text.
 	Token     client.Token
 	RequestID string
-	// Proof is what authentication saw, for the auth package and the broker's caches.
+	// Proof lets a long request check its token again, and tells the broker which cache entries hold.
 	Proof Proof
 }
 
 // Proof is when a token was last seen to be good.
 type Proof struct {
 	TokenHash [32]byte
-	// Stamp is the tenant's store.Stamp, confirmed after At.
+	// Stamp is the tenant's store.Stamp, which was read no earlier than At.
 	Stamp int64
 	At    time.Time
 }
@@ -100,12 +100,9 @@ func (c Caller) RequireAgent(agentID string) error {
 }
 
 func (p Permission) String() string {
-	var names strings.Builder
+	names := make([]string, len(p))
 	for i, role := range p {
-		if i > 0 {
-			names.WriteString(" or ")
-		}
-		names.WriteString(string(role))
+		names[i] = string(role)
 	}
-	return names.String()
+	return strings.Join(names, " or ")
 }

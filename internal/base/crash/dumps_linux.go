@@ -12,7 +12,8 @@ func ForbidDumps() error {
 	var limit unix.Rlimit
 	err := unix.Getrlimit(unix.RLIMIT_CORE, &limit)
 	if err == nil {
-		// A sandbox raises its own limit to one byte, the only size that stops a piped dump.
+		// The hard limit stays at one byte, so that a sandboxed child can set its soft limit to that.
+		// Linux ignores a limit of 0 when dumps are piped to a program, and takes 1 to mean none.
 		err = unix.Setrlimit(unix.RLIMIT_CORE, &unix.Rlimit{Max: min(limit.Max, 1)})
 	}
 	if err == nil {

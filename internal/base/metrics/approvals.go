@@ -13,7 +13,7 @@ import (
 const (
 	// countTimeout keeps the other metrics coming while the database is down.
 	countTimeout = time.Second
-	// countLasts bounds the queries that scrapes cause, which need no token.
+	// countLasts is how long a count is reused. A scrape needs no token, so each must not cost a query.
 	countLasts = time.Second
 )
 

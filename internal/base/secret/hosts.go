@@ -17,7 +17,7 @@ const maxHostPatternLength = 1024
 type HostPattern struct {
 	host       string
 	subdomains bool
-	domain     string // set if a region, and then this, follow host
+	domain     string // in s3.{region}.amazonaws.com, host is s3 and this is amazonaws.com; else empty
 	port       string // empty for any
 	path       string // without a final slash; empty for any
 	cleartext  bool
@@ -149,12 +149,7 @@ func (h Hosts) coverEach(u *url.URL, covers func(HostPattern, *url.URL) bool) bo
 
 // CoversAddress reports whether some pattern names this host and port, whatever its path.
 func (h Hosts) CoversAddress(host, port string) bool {
-	for _, p := range h {
-		if p.CoversAddress(host, port) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(h, func(p HostPattern) bool { return p.CoversAddress(host, port) })
 }
 
 // CoversSafely is Covers for a destination that an agent picked: it must also

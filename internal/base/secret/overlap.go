@@ -13,7 +13,7 @@ func (p HostPattern) OnlyHost() string {
 	return p.host
 }
 
-// CoversCanonical is CoversAddress for a host from CanonicalHost, which one caller holds against many patterns.
+// CoversCanonical is a faster CoversAddress, for a host that has been through CanonicalHost.
 func (p HostPattern) CoversCanonical(host, port string) bool {
 	if p.HasWildcard() {
 		return strings.HasSuffix(host, p.ending()) && p.CoversAddress(host, port)

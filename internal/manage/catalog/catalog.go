@@ -58,14 +58,14 @@ type Shelf[T any] struct {
 	noun    string
 	table   store.Table[T]
 	header  func(*T) header
-	// prepare checks a definition and brings it into its stored form. It reports
-	// whether it changed anything that the stored form does not show. Old is nil for a new one.
+	// prepare checks a definition and brings it into its stored form. Old is nil for a new one. It reports
+	// whether it stored a credential, which is a change even if the definition reads as before.
 	prepare func(ctx context.Context, change *audit.Change, definition, old *T) (bool, error)
-	// verify, if set, checks what depends on a definition, once the change has put all of its own.
+	// verify, if set, checks after a Put that the definitions which depend on this one are still valid.
 	verify func(ctx context.Context, change *audit.Change, id string) error
 	// warn, if set, says what is odd about a definition that was put.
 	warn func(ctx context.Context, change *audit.Change, definition T) string
-	// release, if set, comes before a delete.
+	// release, if set, removes what belonged to a deleted definition. Its error undoes the delete.
 	release func(ctx context.Context, change *audit.Change, id string) error
 }
 

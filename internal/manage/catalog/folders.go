@@ -18,7 +18,8 @@ func releaseTool(ctx context.Context, change *audit.Change, id string) error {
 	return dropUnusedFolders(ctx, change, client.Tool{ID: id})
 }
 
-// dropUnusedFolders removes the files of each local server that no tool has, once next has taken its id's place.
+// dropUnusedFolders removes the saved files of the local MCP servers that no tool starts any more.
+// Next counts in the place of the stored tool with its id.
 func dropUnusedFolders(ctx context.Context, change *audit.Change, next client.Tool) error {
 	if folders, err := change.Folders(ctx, change.Caller.Tenant); err != nil || len(folders) == 0 {
 		return err

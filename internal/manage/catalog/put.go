@@ -50,11 +50,11 @@ func (s Shelf[T]) put(ctx context.Context, change *audit.Change, definition *T) 
 	} else if !store.Missing(err) {
 		return "", err
 	}
-	changedAside, err := s.prepare(ctx, change, definition, old)
+	storedCredential, err := s.prepare(ctx, change, definition, old)
 	if err != nil {
 		return "", err
 	}
-	if !changedAside && sameJSON(old, definition) {
+	if !storedCredential && sameJSON(old, definition) {
 		return client.EffectUnchanged, nil
 	}
 	*h.modifiedAt = change.Now
