@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/sleight-secrets/sleight/client"
 )
@@ -63,6 +64,9 @@ func (r *rig) measureRules(ctx context.Context) error {
 	heading(fmt.Sprintf("100 rules that do not match and one condition that does, %d connections", connections),
 		"Subject", "No rules, requests/s", "With the rules", "Ratio")
 	for i, plain := range subjects[0] {
+		if !strings.Contains(plain.name, r.only) {
+			continue
+		}
 		rates, err := r.interleave(ctx, connections, perSecond, plain, subjects[1][i])
 		if err != nil {
 			return err

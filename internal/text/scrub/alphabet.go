@@ -3,6 +3,7 @@ package scrub
 import (
 	"bytes"
 	"iter"
+	"math/bits"
 )
 
 const (
@@ -51,10 +52,14 @@ func (s *byteSet) holdsAll(text string) bool {
 }
 
 // runs yields the start and end of each run of at least size members in data[from:].
-// It steps over shorter runs without reading most of them.
 func (s *byteSet) runs(data []byte, from, size int) iter.Seq2[int, int] {
 	return func(yield func(start, end int) bool) {
 		for start := from; start+size <= len(data); {
+			if size >= blockSize {
+				if start = s.skipShortRuns(data, start); start+size > len(data) {
+					return
+				}
+			}
 			end := start + size
 			for end > start && s[data[end-1]] {
 				end--
@@ -70,6 +75,30 @@ func (s *byteSet) runs(data []byte, from, size int) iter.Seq2[int, int] {
 			start = end
 		}
 	}
+}
+
+// skipShortRuns returns the start of the next run of blockSize members, or a place
+// near the end of data. It has no branch for each word, which would be mispredicted.
+func (s *byteSet) skipShortRuns(data []byte, from int) int {
+	bit := func(c byte) (isMember uint) {
+		if s[c] {
+			isMember = 1
+		}
+		return isMember
+	}
+	var members uint // a bit for each byte so far, with the latest lowest
+	at := from
+	for ; at+8 <= len(data); at += 8 {
+		c := data[at : at+8]
+		members = members<<8 + (((bit(c[0])*2+bit(c[1]))*2+bit(c[2]))*2+bit(c[3]))<<4 + ((bit(c[4])*2+bit(c[5]))*2+bit(c[6]))*2 + bit(c[7])
+		inRow := members & (members >> 1)
+		inRow &= inRow >> 2
+		inRow &= inRow >> 4
+		if ends := uint8(inRow & (inRow >> (blockSize - 8))); ends != 0 {
+			return at + 1 + bits.LeadingZeros8(ends) - blockSize
+		}
+	}
+	return max(from, at+1-blockSize)
 }
 
 // hexValue is the four bits that c stands for, or -1.

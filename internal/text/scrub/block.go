@@ -84,6 +84,7 @@ func (b *blocks) add(value string, public int, replacement string) (covered bool
 		})
 	}
 	last := len(data) - publicEnd(value[public:]) - blockSize
+	b.all = slices.Grow(b.all, (last-public)/blockSize+2)
 	add(public, nil)
 	at := public + blockSize
 	for ; at+blockSize <= last; at += blockSize {
@@ -101,7 +102,7 @@ func (b *blocks) add(value string, public int, replacement string) (covered bool
 }
 
 // index sorts the blocks and builds known, a sparse bit set of their hashes, with
-// which find rejects most positions without a search.
+// which findBlocks rejects most positions without a search.
 func (b *blocks) index() {
 	const wordsPerBlock = 8
 	if len(b.all) == 0 {
@@ -120,22 +121,29 @@ func (b *blocks) index() {
 	}
 }
 
-// find appends the matches of the blocks that lie within data[from:to].
-func (b *blocks) find(spans []span, data []byte, from, to int) []span {
+// findBlocks adds the matches of the blocks that lie within data[from:to]. With
+// alsoEncoded, it searches the same runs for base64 and hex.
+func (f *finder) findBlocks(data []byte, from, to int, alsoEncoded bool) {
+	f.work += to - from
+	b := &f.blocks
 	if len(b.all) == 0 {
-		return spans
+		return
 	}
-	known, mask, first := b.known, uint64(len(b.known)-1), len(spans)
+	known, mask, first := b.known, uint64(len(b.known)-1), len(f.spans)
 	for start, end := range b.alphabet.runs(data[:to], from, blockSize) {
+		before := len(f.spans)
 		for at := start; at+blockSize <= end; at++ {
 			if hash := b.hash(data[at:]); known[(hash>>6)&mask]>>(hash&63)&1 != 0 {
-				if spans = b.lookUp(spans, data, at, hash); len(spans)-first > max(manySpans, 2*(to-from)) {
-					spans = thinned(spans, first)
+				if f.spans = b.lookUp(f.spans, data, at, hash); len(f.spans)-first > max(manySpans, 2*(to-from)) {
+					f.spans = thinned(f.spans, first)
 				}
 			}
 		}
+		// A run with an echo is always decoded, so that the time does not show what its characters look like.
+		if alsoEncoded && (len(f.spans) != before || mayEncodeText(data[start:end])) {
+			f.searchEncoded(data, start, end)
+		}
 	}
-	return spans
 }
 
 func (b *blocks) lookUp(spans []span, data []byte, at int, hash uint64) []span {

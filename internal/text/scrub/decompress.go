@@ -48,7 +48,7 @@ var plainLabel = regexp.MustCompile(`^(none|null|false|raw|plain|text|json|binar
 	`(charset=)?(utf[-_]?8|(us-)?ascii|latin-?\d|iso[-_]?8859[-_]\d+|(windows-?|cp)125\d|gbk|gb2312|gb18030|big5|shift[-_]jis|euc-(jp|kr)|koi8-[ru]))$`)
 
 func isPlain(name string) bool {
-	return name == "" || name == "identity" || plainLabel.MatchString(name)
+	return name == "" || name == "identity" || name != "gzip" && plainLabel.MatchString(name)
 }
 
 func codingName(text string) string { return strings.ToLower(strings.Trim(text, " \t\"")) }
@@ -68,6 +68,9 @@ func IsPacked(contentEncoding string) bool {
 // the call's budget; Close gives it back, and leaves r open. The caller bounds
 // how much it reads.
 func Unpack(ctx context.Context, contentEncoding string, r io.Reader) (io.ReadCloser, error) {
+	if contentEncoding == "" {
+		return io.NopCloser(r), nil
+	}
 	var layers []*unpacker
 	for text := range strings.SplitSeq(contentEncoding, ",") {
 		next := &unpacker{ctx: ctx}

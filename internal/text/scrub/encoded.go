@@ -37,6 +37,39 @@ func (f *finder) searchEncoded(data []byte, from, to int) {
 	}
 }
 
+// mayEncodeText is false if no block of ASCII can be decoded from a run, as for most ids and words.
+//
+// In base64, a block takes in three whole groups of four digits, and the top bit
+// of each of their nine bytes is zero. In hex, it takes twice its size in digits.
+func mayEncodeText(run []byte) bool {
+	if len(run) >= 2*blockSize {
+		for range inHex.runs(run, 0, 2*blockSize) {
+			return true
+		}
+	}
+	// Bit n of failed is set if the last n+1 digits cannot be the start of three such groups.
+	const lastOfThree = 1 << 11
+	failed := ^uint16(0)
+	for _, c := range run {
+		if failed = failed<<1 | setsTopBit[c]; failed&lastOfThree == 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// setsTopBit has a bit for each place in three groups of base64 where a digit makes a byte other than ASCII.
+var setsTopBit = func() (places [256]uint16) {
+	for c, value := range radixes[0].values {
+		for place, topBit := range [...]byte{1 << 5, 1 << 3, 1 << 1} {
+			if value&topBit != 0 {
+				places[c] |= 0b1_0001_0001 << place
+			}
+		}
+	}
+	return places
+}()
+
 // size is how many digits hold so many bytes.
 func (r *radix) size(bytes int) int { return (8*bytes + r.bits - 1) / r.bits }
 

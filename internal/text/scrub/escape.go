@@ -3,6 +3,7 @@ package scrub
 import (
 	"bytes"
 	"html"
+	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
 )
@@ -42,11 +43,12 @@ func (k escapeKind) undoAround(v *view, parent []byte, starts []valueStart) {
 }
 
 func (k escapeKind) decodeAll(text string) string {
-	var v view
-	if data := []byte(text); bytes.IndexByte(data, k.opener) < 0 || !v.make(data, k.undo) {
-		return text
+	if strings.IndexByte(text, k.opener) >= 0 {
+		if v := new(view); v.make([]byte(text), k.undo) {
+			return string(v.data)
+		}
 	}
-	return string(v.data)
+	return text
 }
 
 // number reads exactly the given count of digits, or returns -1.

@@ -101,14 +101,19 @@ func (f *finder) searchEdits(v *view) {
 }
 
 func (f *finder) search(data []byte, from, to int) {
+	if f.onlyTextBlocks() {
+		// One pass serves for both, since the digits of base64 and hex are in the blocks' alphabet.
+		f.findBlocks(data, from, to, true)
+		return
+	}
 	f.lookUp(data, from, to, isToken)
 	f.searchEncoded(data, from, to)
 }
 
 func (f *finder) lookUp(data []byte, from, to int, fits func([]byte, int, int) bool) {
-	f.work += (to - from) * (1 + len(f.wholes))
+	f.work += (to - from) * len(f.wholes)
 	first := len(f.spans)
-	f.spans = f.blocks.find(f.spans, data, from, to)
+	f.findBlocks(data, from, to, false)
 	for i := range f.wholes {
 		f.spans = f.wholes[i].find(f.spans, data, from, to, f, fits)
 		f.thin(first)

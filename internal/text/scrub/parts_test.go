@@ -1,8 +1,12 @@
 package scrub
 
 import (
+	"bytes"
+	"encoding/base64"
 	"encoding/binary"
+	"encoding/hex"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -101,5 +105,53 @@ func TestUTF16StaysUTF16(t *testing.T) {
 func TestANameIsMaskedInAnyCase(t *testing.T) {
 	if got := scrubberOf("abcD-efgH1").Name("X-Abcd-Efgh1-Id"); got != "X-"+masked+"-Id" {
 		t.Errorf("got %q", got)
+	}
+}
+
+func TestEncodedTextIsNeverRuledOut(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	ruledOut := 0
+	for range 20_000 {
+		data := make([]byte, blockSize+random.IntN(8))
+		for i := range data {
+			data[i] = byte(random.UintN(256))
+		}
+		if !mayEncodeText([]byte(base64.RawStdEncoding.EncodeToString(data))) {
+			ruledOut++
+		}
+		at := random.IntN(len(data) - blockSize + 1)
+		for i := range blockSize {
+			data[at+i] &= 0x7f
+		}
+		for _, run := range []string{base64.RawStdEncoding.EncodeToString(data), base64.RawURLEncoding.EncodeToString(data), hex.EncodeToString(data)} {
+			if run = "id_"[:random.IntN(4)] + run; !mayEncodeText([]byte(run)) {
+				t.Fatalf("%s holds a block of ASCII, and would not be decoded", run)
+			}
+		}
+	}
+	if ruledOut < 19_000 {
+		t.Errorf("only %d of 20,000 random runs are spared the decoding", ruledOut)
+	}
+}
+
+func TestRunsAreThoseThatAPlainSearchFinds(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	for range 20_000 {
+		data := []byte(randomValue(random, strings.Repeat("a", 1+random.IntN(20))+" ", random.IntN(120)))
+		from, size := random.IntN(len(data)+1), 1+random.IntN(30)
+		var got, want [][2]int
+		for start, end := range inToken.runs(data, from, size) {
+			got = append(got, [2]int{start, end})
+		}
+		start := from
+		for word := range bytes.SplitSeq(data[from:], []byte(" ")) {
+			if len(word) >= size {
+				want = append(want, [2]int{start, start + len(word)})
+			}
+			start += len(word) + 1
+		}
+		if !slices.Equal(got, want) {
+			t.Fatalf("runs of %d in %q from %d: %v, want %v", size, data, from, got, want)
+		}
 	}
 }

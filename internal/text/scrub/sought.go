@@ -35,6 +35,11 @@ func newSought() *sought {
 	return &sought{blocks: newBlocks(), multiplier: rand.Uint64() | 1, shortest: math.MaxInt}
 }
 
+// onlyTextBlocks reports whether all that is sought is random keys in ASCII, as in most calls.
+func (s *sought) onlyTextBlocks() bool {
+	return len(s.blocks.all) > 0 && s.blocks.alphabet != anyByte && len(s.wholes)+len(s.encoded) == 0
+}
+
 func (s *sought) addValue(value, replacement string) {
 	trimmed := strings.Trim(value, whiteSpace)
 	switch {
