@@ -78,8 +78,7 @@ func (w *Proxied) readBody(ctx context.Context, in *http.Request) error {
 	if len(body) > issued.MaxExchangeBody {
 		in.Body = readCloser{io.MultiReader(bytes.NewReader(body), in.Body), in.Body}
 	} else {
-		in.Body, w.Asked.Body, w.Asked.Unread = io.NopCloser(bytes.NewReader(body)), body, false
-		in.GetBody = relay.InMemory(body)
+		in.Body, w.Asked.Body, w.Asked.Unread = relay.InMemory(body), body, false
 	}
 	if time.Since(started) > slowBody {
 		w.Scope, err = w.Scope.Again(ctx)
@@ -177,7 +176,7 @@ func (w *Proxied) inBody(ctx context.Context, in *http.Request) error {
 		}
 		w.inFields[key] = []client.Placement{client.PinField("refresh_token"), client.PinField("assertion")}
 		body = slices.Concat(body[:f.Start], []byte(key.Placeholder()), body[f.End:])
-		in.Body, in.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
+		in.Body, in.ContentLength = relay.InMemory(body), int64(len(body))
 	}
 	return nil
 }

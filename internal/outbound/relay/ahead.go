@@ -123,6 +123,8 @@ func (r *Request) Held() (start io.Reader, whole bool) {
 		return b.held.open(), true
 	case b.ahead != nil:
 		return b.ahead.open(), b.ahead.whole
+	case b.arrived != nil:
+		return bytes.NewReader(b.arrived), true
 	}
 	return http.NoBody, r.in.ContentLength == 0
 }

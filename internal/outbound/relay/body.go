@@ -23,6 +23,8 @@ type body struct {
 	// fields is nil unless a key resolves only in a field.
 	fields *place.Fields
 	held   *held
+	// arrived is all of the body, if it came as InMemory.
+	arrived []byte
 	// ahead is set once a rule or an approval has needed the body.
 	ahead *ahead
 	// found has each of the held body's uses once.
@@ -170,10 +172,15 @@ func (r *Request) Close() {
 // maxShortBody is covered by the slack that every call has in the budget.
 const maxShortBody = 16 << 10
 
-// InMemory is the GetBody of a request. On one that is given to Read, it says that reading the body will not wait.
-func InMemory(body []byte) func() (io.ReadCloser, error) {
-	return func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
+// InMemory is the Body for a request to Read whose body has been read already. It is then not copied again.
+func InMemory(body []byte) io.ReadCloser { return inMemory{bytes.NewReader(body), body} }
+
+type inMemory struct {
+	io.Reader
+	all []byte
 }
+
+func (inMemory) Close() error { return nil }
 
 func (r *Request) fillBody(out *http.Request, call Call) (err error) {
 	b := &r.body
@@ -181,12 +188,13 @@ func (r *Request) fillBody(out *http.Request, call Call) (err error) {
 	admitted := func(use place.Use) (secret.Value, error) { return call.Values[use.Key], nil }
 	switch {
 	case r.in.ContentLength == 0:
-	case b.fillable == nil && r.in.GetBody != nil && r.in.ContentLength > 0 && r.in.ContentLength <= maxShortBody:
-		// It has all arrived, so it can go out in one write with the header.
-		data := make([]byte, r.in.ContentLength)
-		_, err = io.ReadFull(&b.upload, data)
+	case b.fillable == nil && b.arrived != nil && r.in.ContentLength > 0 && r.in.ContentLength <= maxShortBody:
+		// It can go out in one write with the header.
+		if b.upload.watch != nil {
+			b.upload.watch(b.arrived)
+		}
 		b.upload.ended.Store(true)
-		out.GetBody = InMemory(data)
+		out.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(b.arrived)), nil }
 		out.Body, _ = out.GetBody() // it never fails
 	case b.fillable == nil:
 		out.Body = &b.upload

@@ -61,6 +61,9 @@ func Read(in *http.Request, origin *url.URL, standIns *standin.Index) (*Request,
 		return nil, problem.Invalid("a request's target is a path and a query; write a # in them as %%23")
 	}
 	r := &Request{in: in, body: body{upload: upload{source: in.Body, http2: in.ProtoMajor == 2}}}
+	if body, ok := in.Body.(inMemory); ok {
+		r.body.arrived = body.all
+	}
 	if r.rawPath, _, _ = strings.Cut(target, "?"); r.rawPath == "" {
 		r.rawPath = "/"
 	}

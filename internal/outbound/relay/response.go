@@ -1,9 +1,7 @@
 package relay
 
 import (
-	"bytes"
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -12,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/sleight-secrets/sleight/client"
-	"github.com/sleight-secrets/sleight/internal/base/budget"
 	"github.com/sleight-secrets/sleight/internal/base/problem"
 	"github.com/sleight-secrets/sleight/internal/text/httpecho"
 	"github.com/sleight-secrets/sleight/internal/text/scrub"
@@ -115,79 +112,6 @@ func pump(to io.Writer, from io.Reader, length int64, flush func() error) error 
 		length -= int64(n)
 		waits = length != 0
 	}
-}
-
-// respondWhole keeps a small body's Content-Length true, and its encoding if it has no value.
-func (x *Exchange) respondWhole(resp *http.Response, format scrub.Format, encoding string) error {
-	ctx := x.out.Context()
-	if err := budget.Take(ctx, wholeCopies*int(resp.ContentLength)); err != nil {
-		return noRoom(err)
-	}
-	buffer := getBuffer()
-	defer putBuffer(buffer)
-	raw := buffer[:min(resp.ContentLength, bufferSize)]
-	if resp.ContentLength > bufferSize {
-		raw = make([]byte, resp.ContentLength)
-	}
-	if _, err := io.ReadFull(resp.Body, raw); err != nil {
-		return Failure(err)
-	}
-	if _, err := io.Copy(io.Discard, resp.Body); err != nil { // trailers come at the body's end
-		return Failure(err)
-	}
-	data, fits := scrubWhole(x.Scrubber, raw, format)
-	if scrub.IsPacked(encoding) {
-		plain, err := decodeUpTo(ctx, encoding, raw, maxWhole)
-		if err != nil {
-			return err
-		}
-		if len(plain) > maxWhole {
-			budget.Give(ctx, cap(plain))
-			return x.stream(resp, bytes.NewReader(raw), format, encoding)
-		}
-		if err := budget.Take(ctx, (wholeCopies-1)*len(plain)); err != nil {
-			return noRoom(err)
-		}
-		// One with a value is streamed. Many servers declare a length only if a body has
-		// compressed well, which it does when a guess in it repeats an echoed value.
-		scrubbed, _ := scrubWhole(x.Scrubber, plain, format)
-		if fits = bytes.Equal(scrubbed, plain) && bytes.Equal(data, raw); !fits {
-			budget.Give(ctx, cap(plain)+(wholeCopies-1)*len(plain))
-		}
-	}
-	if !fits {
-		return x.stream(resp, bytes.NewReader(raw), format, encoding)
-	}
-	if err := ctx.Err(); err != nil {
-		return Failure(err) // the scrubber has given up
-	}
-	x.begin(resp, int64(len(data)))
-	_, err := x.w.Write(data)
-	return x.end(resp, err)
-}
-
-// decodeUpTo returns more than limit bytes only if there are more. It takes their capacity from the budget.
-func decodeUpTo(ctx context.Context, encoding string, data []byte, limit int) ([]byte, error) {
-	decoder, err := scrub.Unpack(ctx, encoding, bytes.NewReader(data))
-	if err != nil {
-		return nil, Failure(err)
-	}
-	defer decoder.Close()
-	// The packed size must not show in what is taken. A first piece tells the size of most bodies, which saves growing.
-	buffer := getBuffer()
-	defer putBuffer(buffer)
-	first := bytes.NewBuffer(buffer[:0])
-	if _, err = io.CopyN(first, decoder, bufferSize-bytes.MinRead); errors.Is(err, io.EOF) {
-		data, err = budget.ReadAll(ctx, first, int64(first.Len()), limit+1)
-	} else if err == nil {
-		data, err = budget.ReadAll(ctx, io.MultiReader(first, decoder), 2*bufferSize, limit+1)
-	}
-	if _, refused := problem.As(err); refused {
-		return nil, noRoom(err)
-	} else if err != nil {
-		return nil, withheld("the response is not valid in the encoding that it names; ask for identity")
-	}
-	return data, nil
 }
 
 func withheld(reason string) error {

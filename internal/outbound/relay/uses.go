@@ -31,8 +31,12 @@ func (r *Request) Uses(use func(place.Use) error) (err error) {
 
 // headerNames counts the trailers too, which some receivers add to the headers.
 func (r *Request) headerNames() place.Names {
-	names := make(place.Names, len(r.in.Header))
+	names := place.Names{}
 	for name, values := range r.in.Header {
+		// A header's name is plain ASCII, so only one of the same length can be taken for it.
+		if !slices.ContainsFunc(r.fields, func(f field) bool { return len(f.name) == len(name) }) {
+			continue
+		}
 		for range values {
 			names.Add(name)
 		}

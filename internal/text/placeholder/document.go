@@ -200,7 +200,7 @@ func (d Doc) bind(args Args) (bound Doc, present bool) {
 		}
 		return Doc{}, false
 	}
-	bound = Doc{Kind: d.Kind, Raw: d.Raw, Text: d.Text.Bind(args)}
+	bound = Doc{Kind: d.Kind, Raw: d.Raw, Text: d.Text.Bind(args), Members: slices.Grow([]Member(nil), len(d.Members))}
 	for _, item := range d.Items {
 		if value, ok := item.bind(args); ok {
 			bound.Items = append(bound.Items, value)
@@ -233,7 +233,10 @@ func (d Doc) appendKeys(keys []secret.Key) []secret.Key {
 func (d Doc) AsText(name string) Text { return Text{{Kind: Argument, Text: name, Value: &d}} }
 
 // JSON is d with its values filled in.
-func (d Doc) JSON(values Values) ([]byte, error) { return d.appendJSON(nil, values) }
+func (d Doc) JSON(values Values) ([]byte, error) {
+	const usualSize = 128
+	return d.appendJSON(make([]byte, 0, usualSize), values)
+}
 
 func (d Doc) appendJSON(out []byte, values Values) ([]byte, error) {
 	var err error

@@ -2,6 +2,7 @@ package rule
 
 import (
 	"reflect"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -13,9 +14,11 @@ import (
 // object is the fields of a JSON object or a form, as a CEL map. A field that
 // receivers could differ about is an error to read, and even to ask for.
 type object struct {
-	// members go by looseName.
-	members map[string]member
+	// members has one for each looseName, and names each name as it was written.
+	members []member
 	names   []string
+	// positions is made once there are too many members to look through.
+	positions map[string]int
 	// rival has the fields that some receivers would take in the place of these.
 	rival *object
 	// sparse is set if a name is a number, so that some receivers take the fields for a list.
@@ -25,8 +28,8 @@ type object struct {
 }
 
 type member struct {
-	name  string
-	value ref.Val
+	name, loose string
+	value       ref.Val
 }
 
 func failure(why doubt) ref.Val { return types.WrapErr(why) }
@@ -53,14 +56,35 @@ func (o *object) add(name string, value ref.Val) {
 func (o *object) suspect(name string) { o.set(name, failure(doubtField)) }
 
 func (o *object) set(name string, value ref.Val) {
+	const few = 8
 	loose := looseName(name)
-	if _, repeated := o.members[loose]; repeated {
-		value = failure(doubtField)
-	} else if o.members == nil {
-		o.members = map[string]member{}
-	}
-	o.members[loose] = member{name, value}
 	o.overrides = o.overrides || namesMethod(name, loose)
+	if repeated := o.member(loose); repeated != nil {
+		repeated.name, repeated.value = name, failure(doubtField)
+		return
+	}
+	if o.members = append(o.members, member{name, loose, value}); len(o.members) <= few {
+		return
+	}
+	if o.positions == nil {
+		o.positions = map[string]int{}
+	}
+	for i := len(o.positions); i < len(o.members); i++ {
+		o.positions[o.members[i].loose] = i
+	}
+}
+
+// member is nil if there is none.
+func (o *object) member(loose string) *member {
+	i, ok := o.positions[loose]
+	if o.positions == nil {
+		i = slices.IndexFunc(o.members, func(m member) bool { return m.loose == loose })
+		ok = i >= 0
+	}
+	if !ok {
+		return nil
+	}
+	return &o.members[i]
 }
 
 func (o *object) Find(key ref.Val) (ref.Val, bool) {
@@ -69,16 +93,14 @@ func (o *object) Find(key ref.Val) (ref.Val, bool) {
 		return failure(doubtKinds), false
 	}
 	loose := looseName(string(name))
-	if o.rival != nil {
-		if _, there := o.rival.members[loose]; there {
-			return failure(doubtField), false
-		}
-	}
-	found, ok := o.members[loose]
-	if ok && found.name != string(name) {
+	switch found := o.member(loose); {
+	case o.rival != nil && o.rival.member(loose) != nil, found != nil && found.name != string(name):
 		return failure(doubtField), false
+	case found == nil:
+		return nil, false
+	default:
+		return found.value, !types.IsError(found.value)
 	}
-	return found.value, ok && !types.IsError(found.value)
 }
 
 func (o *object) Get(key ref.Val) ref.Val {
