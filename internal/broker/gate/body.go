@@ -17,6 +17,12 @@ const (
 	copies = 4
 )
 
+// isReadable reports whether a body needs no unpacking, and so little memory that every call is given it.
+func isReadable(header http.Header, size int) bool {
+	const small = 4 << 10
+	return size <= small && header["Content-Encoding"] == nil
+}
+
 // unpacked is unpack with the memory to take the body apart.
 func unpacked(ctx context.Context, header http.Header, body io.Reader, limit int) (data []byte, whole bool) {
 	data, whole = unpack(ctx, header, body, limit)

@@ -31,7 +31,7 @@ type proxied struct {
 }
 
 func (p *proxied) Describe(ctx context.Context, _ policy.Call, described *rule.Call, mayWait bool) error {
-	outline, err := p.request.Outline()
+	outline, err := p.request.Glance()
 	if err != nil {
 		return err
 	}
@@ -73,6 +73,9 @@ func (p *proxied) readAhead(limit int64) {
 }
 
 func (p *proxied) body(ctx context.Context, outline relay.Outline, limit int) ([]byte, bool) {
+	if data := p.request.Arrived(); data != nil && isReadable(outline.Header, len(data)) {
+		return p.request.WithPlaceholders(data), true
+	}
 	held, allHeld := p.request.Held()
 	data, whole := unpacked(ctx, outline.Header, held, limit)
 	return p.request.WithPlaceholders(data), allHeld && whole

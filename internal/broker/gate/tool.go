@@ -118,6 +118,9 @@ func (t *toolCall) body(ctx context.Context, header http.Header, values placehol
 	if err != nil {
 		return nil, false, err
 	}
+	if isReadable(header, len(text)) {
+		return []byte(text), true, nil
+	}
 	data, whole = unpacked(ctx, header, strings.NewReader(text), limit)
 	return data, whole, nil
 }

@@ -129,6 +129,9 @@ func (r *Request) Held() (start io.Reader, whole bool) {
 	return http.NoBody, r.in.ContentLength == 0
 }
 
+// Arrived is the whole body if it came as InMemory, and else nil. Do not change it.
+func (r *Request) Arrived() []byte { return r.body.arrived }
+
 // Stuck reports whether the rest of the body could not be held. A read of it may still be waiting for the client.
 func (r *Request) Stuck() bool { return r.body.ahead != nil && r.body.ahead.stuck }
 

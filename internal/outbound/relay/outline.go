@@ -2,6 +2,8 @@ package relay
 
 import (
 	"net/http"
+	"slices"
+	"strings"
 
 	"golang.org/x/net/http/httpguts"
 
@@ -27,6 +29,19 @@ func (r *Request) Outline() (Outline, error) {
 	}
 	header, err := r.fillHeader(placeholder.Unfilled(keys))
 	return Outline{Method: r.in.Method, Header: header, Length: r.in.ContentLength, Upgrade: wantedUpgrade(r.in.Header)}, err
+}
+
+// Glance is Outline for a reader that looks at no credential, and changes nothing. It
+// spares most requests a copy of their header, which then has its hop-by-hop lines too.
+func (r *Request) Glance() (Outline, error) {
+	header := r.in.Header
+	connection := header["Connection"]
+	dropsOthers := len(connection) > 1 || (len(connection) == 1 && !strings.EqualFold(connection[0], "keep-alive"))
+	describesBody := func(f field) bool { return strings.HasPrefix(f.name, "Content-") }
+	if dropsOthers || header["Upgrade"] != nil || slices.ContainsFunc(r.fields, describesBody) {
+		return r.Outline()
+	}
+	return Outline{Method: r.in.Method, Header: header, Length: r.in.ContentLength}, nil
 }
 
 // Trailer is complete once the body has been read.

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"math/bits"
 	"slices"
+	"strings"
 )
 
 // group is some of a Set's rules, with a bit for each.
@@ -66,7 +67,9 @@ func (s *sieve) narrow(g group, names ...string) {
 	kept := append(make(group, 0, usualWords), make(group, len(g))...)
 	kept.add(s.always)
 	for _, name := range names {
-		kept.add(s.byName[name])
+		if name != "" {
+			kept.add(s.byName[name])
+		}
 	}
 	for i := range g {
 		g[i] &= kept[i]
@@ -118,20 +121,32 @@ func (x *index) narrowByPlace(g group, v *view) {
 	if len(v.servers) == 1 && !v.Hidden && !hasPlaceholder(v.servers[0].host) {
 		x.hosts.narrow(g, v.servers[0].host)
 	}
-	if x.paths.byName == nil || g.isEmpty() || v.path().unknown {
+	if x.paths.byName == nil || g.isEmpty() || v.hidesPath() {
 		return
 	}
 	starts := make([]string, 0, 8)
+	if u := v.URL; (u.RawPath == "" || u.RawPath == u.Path) && hasOneReading(u.Path) {
+		x.paths.narrow(g, x.appendStarts(starts, strings.ToLower(u.Path))...)
+		return
+	}
+	if v.path().unknown {
+		return
+	}
 	for _, reading := range v.path().loose {
 		text := join(reading)
 		if hasPlaceholder(text) {
 			return
 		}
-		for end := 1; end <= min(len(text), x.longestStart); end++ {
-			if end == len(text) || text[end] == '/' {
-				starts = append(starts, text[:end])
-			}
-		}
+		starts = x.appendStarts(starts, text)
 	}
 	x.paths.narrow(g, starts...)
+}
+
+func (x *index) appendStarts(starts []string, path string) []string {
+	for end := 1; end <= min(len(path), x.longestStart); end++ {
+		if end == len(path) || path[end] == '/' {
+			starts = append(starts, path[:end])
+		}
+	}
+	return starts
 }

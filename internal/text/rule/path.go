@@ -8,6 +8,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/sleight-secrets/sleight/internal/base/secret"
 )
 
 const (
@@ -43,6 +45,16 @@ func readPath(escaped string) path {
 		p.loose = append(append(p.loose, folded), withoutSuffix(folded)...)
 	}
 	return p
+}
+
+// hasOneReading reports whether a path is made of plain words, which receivers differ about only in their case.
+func hasOneReading(path string) bool {
+	for i := range len(path) {
+		if c := path[i]; !secret.IsKeyByte(c) && (c != '/' || (i > 0 && path[i-1] == '/')) {
+			return false
+		}
+	}
+	return len(path) <= maxSegments && strings.HasPrefix(path, "/")
 }
 
 // readings applies what servers and their proxies do to a path, in every order. It is nil if they are too many.

@@ -101,16 +101,21 @@ func (v *view) unread() bool {
 
 func (v *view) path() *path {
 	return v.readPath.get(func() path {
-		if v.URL == nil || v.unseen() != "" {
+		if v.hidesPath() {
 			return path{unknown: true}
-		}
-		for name := range v.Header {
-			if isHeader(name, "X-Original-Url", "X-Rewrite-Url") {
-				return path{unknown: true}
-			}
 		}
 		return readPath(v.URL.EscapedPath())
 	})
+}
+
+// hidesPath reports whether the URL does not tell where the request leads.
+func (v *view) hidesPath() bool {
+	for name := range v.Header {
+		if isHeader(name, "X-Original-Url", "X-Rewrite-Url") {
+			return true
+		}
+	}
+	return v.URL == nil || v.unseen() != ""
 }
 
 // isHeader also takes _ for -, as CGI and its heirs do.
