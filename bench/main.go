@@ -37,7 +37,7 @@ func main() {
 	flag.StringVar(&o.dir, "dir", ".cache/bench", "where the certificate and the databases go; its disk decides the FINANCIAL figures")
 	flag.StringVar(&o.upstream, "upstream", "127.0.0.1:7443", "the loopback address of the upstream")
 	flag.StringVar(&o.postgres, "postgres", "", "the URL of a PostgreSQL server on which to make a database; without it, those rows are left out")
-	flag.StringVar(&o.only, "only", "", "in the rate, traffic and rules parts, measure just the subjects whose names hold this text")
+	flag.StringVar(&o.only, "only", "", "in the rate and traffic parts, measure just the subjects whose names hold this text")
 	flag.IntVar(&o.rounds, "rounds", 7, "how many runs of each subject")
 	flag.DurationVar(&o.duration, "duration", 2*time.Second, "how long one run lasts")
 	flag.IntVar(&o.secrets, "secrets", 20_000, "the larger size in the scale part, with a hundredth as many tenants and ten times as many events")

@@ -2,8 +2,8 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/sleight-secrets/sleight/client"
 )
@@ -44,7 +44,8 @@ func (s *sleight) payments(ctx context.Context) ([]*subject, error) {
 	return []*subject{proxied, called}, err
 }
 
-// measureRules sends the same traffic to a server with no rules and to one with many.
+// measureRules sends the same traffic to a server with no rules and to one with many. Two
+// processes of one binary can differ by a few percent, so each has the rules for half of the rounds.
 func (r *rig) measureRules(ctx context.Context) error {
 	var servers [2]*sleight
 	var subjects [2][]*subject
@@ -57,28 +58,37 @@ func (r *rig) measureRules(ctx context.Context) error {
 			return err
 		}
 	}
-	ruled := servers[1]
-	if _, err := ruled.owner.Apply(ctx, client.Manifest{Rules: manyRules(r.upstream)}); err != nil {
-		return err
+	rules := manyRules(r.upstream)
+	without, with := make([]series, len(subjects[0])), make([]series, len(subjects[0]))
+	for turn, ruled := range servers {
+		if _, err := ruled.owner.Apply(ctx, client.Manifest{Rules: rules}); err != nil {
+			return err
+		}
+		for i, plain := range subjects[1-turn] {
+			rates, err := r.interleave(ctx, connections, perSecond, plain, subjects[turn][i])
+			if err = errors.Join(err, ruled.checkMarked(ctx)); err != nil {
+				return fmt.Errorf("%s: %w", plain.name, err)
+			}
+			without[i], with[i] = append(without[i], rates[0]...), append(with[i], rates[1]...)
+		}
+		for _, rule := range rules {
+			if err := ruled.owner.DeleteRule(ctx, rule.ID); err != nil {
+				return err
+			}
+		}
 	}
 	heading(fmt.Sprintf("100 rules that do not match and one condition that does, %d connections", connections),
 		"Subject", "No rules, requests/s", "With the rules", "Ratio")
-	for i, plain := range subjects[0] {
-		if !strings.Contains(plain.name, r.only) {
-			continue
-		}
-		rates, err := r.interleave(ctx, connections, perSecond, plain, subjects[1][i])
-		if err != nil {
-			return err
-		}
-		newest, err := ruled.owner.Audit(ctx, client.AuditFilter{Action: client.ActionSecretUse}, 1, "")
-		if err != nil {
-			return err
-		}
-		if len(newest.Items) == 0 || newest.Items[0].Rule != matchingRule {
-			return fmt.Errorf("%s: the last call was not marked by the rule %s alone", plain.name, matchingRule)
-		}
-		row(plain.name, whole(rates[0]), whole(rates[1]), rates[1].over(rates[0]))
+	for i, each := range subjects[0] {
+		row(each.name, whole(without[i]), whole(with[i]), with[i].over(without[i]))
 	}
 	return nil
+}
+
+func (s *sleight) checkMarked(ctx context.Context) error {
+	newest, err := s.owner.Audit(ctx, client.AuditFilter{Action: client.ActionSecretUse}, 1, "")
+	if err == nil && (len(newest.Items) == 0 || newest.Items[0].Rule != matchingRule) {
+		err = fmt.Errorf("the last call was not marked by the rule %s alone", matchingRule)
+	}
+	return err
 }
