@@ -10,9 +10,9 @@ import (
 
 const matchingRule = "large-amounts"
 
-// manyRules is 100 rules that do not match, and one condition that does. Most
-// of them name the traffic's own agent, secret or host, so that no name alone rules them out.
-func manyRules(host string) []client.Rule {
+// idleRules is 100 rules that do not match. Most of them name the traffic's
+// own agent, secret or host, so that no name alone rules them out.
+func idleRules(host string) []client.Rule {
 	var rules []client.Rule
 	for i := range 100 {
 		r := client.Rule{ID: fmt.Sprintf("idle-%03d", i), Agents: []string{"bench"}, Then: client.RuleDeny}
@@ -30,25 +30,30 @@ func manyRules(host string) []client.Rule {
 		}
 		rules = append(rules, r)
 	}
-	return append(rules, client.Rule{ID: matchingRule, Secrets: []string{"STANDARD"}, When: "body.amount > 10000", Then: client.RuleLog})
+	return rules
 }
 
-// payments is a POST with an amount in its body, through the proxy and through a tool.
-func (s *sleight) payments(ctx context.Context) ([]*subject, error) {
+// payment is a POST with an amount, and a condition that holds for it.
+type payment struct {
+	*subject
+	when string
+}
+
+func (s *sleight) payments(ctx context.Context) ([]payment, error) {
 	pay := s.tool("pay", "{{secret.STANDARD}}")
 	pay.API.Method, pay.API.JSON = "POST", []byte(`{"amount":"{{amount}}","currency":"usd"}`)
 	proxied := s.viaProxy(client.TierStandard, "/json", answerSize)
 	proxied.requests = []string{post(s.rig.upstream, "/json", "Authorization: Bearer {{secret.STANDARD}}", `{"amount":20000,"currency":"usd"}`)}
 	called := s.calling(s.label("`:call`", client.TierStandard), s.callRequest(client.DefaultTenant, s.agentToken, "pay", `{"arguments":{"amount":20000}}`))
 	_, err := s.owner.PutTool(ctx, pay)
-	return []*subject{proxied, called}, err
+	return []payment{{proxied, "body.amount > 10000"}, {called, "args.amount > 10000"}, {called, "body.amount > 10000"}}, err
 }
 
 // measureRules sends the same traffic to a server with no rules and to one with many. Two
 // processes of one binary can differ by a few percent, so each has the rules for half of the rounds.
 func (r *rig) measureRules(ctx context.Context) error {
 	var servers [2]*sleight
-	var subjects [2][]*subject
+	var subjects [2][]payment
 	for i := range servers {
 		var err error
 		if servers[i], err = r.startSleight(ctx, ""); err != nil {
@@ -58,14 +63,15 @@ func (r *rig) measureRules(ctx context.Context) error {
 			return err
 		}
 	}
-	rules := manyRules(r.upstream)
+	rules := append([]client.Rule{{ID: matchingRule, Secrets: []string{"STANDARD"}, Then: client.RuleLog}}, idleRules(r.upstream)...)
 	without, with := make([]series, len(subjects[0])), make([]series, len(subjects[0]))
 	for turn, ruled := range servers {
-		if _, err := ruled.owner.Apply(ctx, client.Manifest{Rules: rules}); err != nil {
-			return err
-		}
 		for i, plain := range subjects[1-turn] {
-			rates, err := r.interleave(ctx, connections, perSecond, plain, subjects[turn][i])
+			rules[0].When = plain.when
+			if _, err := ruled.owner.Apply(ctx, client.Manifest{Rules: rules}); err != nil {
+				return err
+			}
+			rates, err := r.interleave(ctx, connections, perSecond, plain.subject, subjects[turn][i].subject)
 			if err = errors.Join(err, ruled.checkMarked(ctx)); err != nil {
 				return fmt.Errorf("%s: %w", plain.name, err)
 			}
@@ -78,9 +84,9 @@ func (r *rig) measureRules(ctx context.Context) error {
 		}
 	}
 	heading(fmt.Sprintf("100 rules that do not match and one condition that does, %d connections", connections),
-		"Subject", "No rules, requests/s", "With the rules", "Ratio")
+		"Subject", "Condition", "No rules, requests/s", "With the rules", "Ratio")
 	for i, each := range subjects[0] {
-		row(each.name, whole(without[i]), whole(with[i]), with[i].over(without[i]))
+		row(each.name, "`"+each.when+"`", whole(without[i]), whole(with[i]), with[i].over(without[i]))
 	}
 	return nil
 }

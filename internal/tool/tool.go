@@ -69,6 +69,8 @@ type Plan struct {
 	OpenNetwork bool
 	// HTTP is set if the call is an HTTP request. The broker has it built with placeholders as values, for the rules.
 	HTTP Composer
+	// HeaderNames has those of the request's headers, beside a credential's, or is nil if the agent may choose them.
+	HeaderNames []string
 	// ReadOnly is set if the kind sees to it that the call changes nothing.
 	ReadOnly bool
 	// Run makes the call, once. A problem that it returns reaches the caller as

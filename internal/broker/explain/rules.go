@@ -102,7 +102,7 @@ func (e *inquiry) described() *rule.Call {
 	}
 	described := call.Outline()
 	if e.tool != nil {
-		described.Args = func() ([]byte, bool) { return nil, false }
+		described.Args = func() (placeholder.Args, bool) { return nil, false }
 		for _, key := range e.tool.Program.Keys {
 			described.Secrets = append(described.Secrets, rule.Secret{Key: string(key)})
 		}

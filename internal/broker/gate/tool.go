@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/sleight-secrets/sleight/client"
@@ -35,13 +36,15 @@ type toolCall struct {
 
 func (t *toolCall) Describe(ctx context.Context, call policy.Call, described *rule.Call, _ bool) error {
 	described.ReadOnly = t.plan.ReadOnly
-	described.Args = func() ([]byte, bool) {
-		if doc := t.args.Doc(); doc.Size(nil) > copies*rule.MaxBody {
-			return nil, false
-		}
-		data, err := t.arguments(ctx)
-		return data, err == nil && len(data) <= rule.MaxBody
+	described.Args = func() (placeholder.Args, bool) { return t.args, true }
+	if names := t.plan.HeaderNames; names == nil || described.Hidden || slices.ContainsFunc(names, rule.Reroutes) {
+		return t.describeRequest(ctx, call, described)
 	}
+	described.Later = func() error { return t.describeRequest(ctx, call, described) }
+	return nil
+}
+
+func (t *toolCall) describeRequest(ctx context.Context, call policy.Call, described *rule.Call) error {
 	req, values, err := t.head(ctx, call)
 	if req == nil {
 		return err

@@ -9,6 +9,7 @@ import (
 	"github.com/sleight-secrets/sleight/client"
 	"github.com/sleight-secrets/sleight/internal/base/budget"
 	"github.com/sleight-secrets/sleight/internal/base/problem"
+	"github.com/sleight-secrets/sleight/internal/text/placeholder"
 	"github.com/sleight-secrets/sleight/internal/text/rule"
 )
 
@@ -60,9 +61,13 @@ func (c Call) decide(ctx context.Context, rules *rule.Set, amend func(*rule.Call
 		}
 	}
 	if amend != nil {
+		described.Complete()
 		amend(&described)
 	}
 	verdict := rules.Decide(ctx, &described)
+	if described.Failure != nil {
+		return rule.Verdict{}, described.Failure
+	}
 	if Stops(verdict) && account.Refusal() != nil {
 		return rule.Verdict{}, account.Refusal() // the rule may match only because the server is busy
 	}
@@ -134,7 +139,10 @@ func (c Call) freshMatches(ctx context.Context, rules *rule.Set) ([]rule.Match, 
 	open := false
 	unread := func(described *rule.Call) {
 		open = described.Unread && c.Tool == nil
-		for _, source := range []*rule.Source{&described.Args, &described.Body, &described.LongBody} {
+		if described.Args != nil {
+			described.Args = func() (placeholder.Args, bool) { return nil, false }
+		}
+		for _, source := range []*rule.Source{&described.Body, &described.LongBody} {
 			if *source != nil {
 				*source = func() ([]byte, bool) { return nil, false }
 			}

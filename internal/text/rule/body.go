@@ -50,19 +50,6 @@ func (v *view) bytes() *read {
 	})
 }
 
-func (v *view) args() *parsed {
-	return v.readArgs.get(func() parsed {
-		if v.Tool == "" && v.Method == "" && v.Unread {
-			return parsed{doubt: doubtUnread}
-		}
-		args := readSource(v.Args)
-		if args.doubt != "" || len(args.data) == 0 {
-			return parsed{noFields, args.doubt}
-		}
-		return parseJSON(args.data, &v.memory)
-	})
-}
-
 // query is empty for a hidden URL, in which the agent has no say.
 func (v *view) query() *parsed {
 	return v.readQuery.get(func() parsed {

@@ -5,6 +5,7 @@ import (
 	"net/url"
 
 	"github.com/sleight-secrets/sleight/internal/base/secret"
+	"github.com/sleight-secrets/sleight/internal/text/placeholder"
 )
 
 const (
@@ -18,8 +19,8 @@ const (
 type Call struct {
 	Agent, Step, Tool string
 	Secrets           []Secret
-	// Args is the JSON object of a tool's arguments. It is nil if the call goes through no tool.
-	Args Source
+	// Args gives a tool's arguments, or false if they are not known. It is nil if the call goes through no tool.
+	Args func() (placeholder.Args, bool)
 
 	// URL is nil if the call has no destination, or if it is Hidden.
 	URL *url.URL
@@ -27,6 +28,12 @@ type Call struct {
 	Hidden bool
 	// Within has the hosts of each secret that has some. A Hidden destination lies in every one of the lists.
 	Within []secret.Hosts
+
+	// Later, if it is set, fills in the fields below and the URL's query. Most rules are decided without
+	// them. Set it only for an HTTP request with a URL, and with no header that Reroutes it.
+	Later func() error
+	// Failure is Later's error. A verdict then counts for nothing.
+	Failure error
 
 	// Method is empty unless the call is one HTTP request.
 	Method string
@@ -42,6 +49,14 @@ type Call struct {
 	Unread bool
 	// ReadOnly is set if the tool can only read, whatever it is sent.
 	ReadOnly bool
+}
+
+// Complete does what was left for Later.
+func (c *Call) Complete() {
+	if later := c.Later; later != nil {
+		c.Later = nil
+		c.Failure = later()
+	}
 }
 
 // Secret is a secret that a call uses.

@@ -2,11 +2,13 @@ package rule
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common/ast"
+	"cel.dev/cel-go/common/decls"
 	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/overloads"
 	"cel.dev/cel-go/common/types"
@@ -20,6 +22,10 @@ type condition struct {
 	program              cel.Program
 	usesPath, usesMethod bool
 	usesRegexp, usesCall bool
+	// usesRequest is set if it reads more than the arguments and the host.
+	usesRequest bool
+	// comparison is set if that is all there is to it.
+	comparison *comparison
 	// literals are its strings, which say what spellings of a path matter to it.
 	literals []string
 }
@@ -39,7 +45,7 @@ var environment = sync.OnceValue(func() *cel.Env {
 			cel.UnaryBinding(func(text ref.Val) ref.Val { return types.String(lowerASCII(string(text.(types.String)))) }))),
 	}
 	for operator, apply := range ownOperators {
-		options = append(options, cel.Function(ownName(operator),
+		options = append(options, cel.Function(ownName(operator), decls.DisableTypeGuards(true), // they take any types
 			cel.Overload(ownName(operator), []*cel.Type{cel.DynType, cel.DynType}, cel.DynType, cel.BinaryBinding(apply))))
 	}
 	env, err := cel.NewEnv(options...)
@@ -102,7 +108,7 @@ func compileCondition(text string) (*condition, error) {
 	if issues.Err() != nil {
 		return nil, refusal(issues)
 	}
-	c, loops := &condition{}, false
+	c, loops := &condition{comparison: asComparison(tree.NativeRep().Expr())}, false
 	var err error
 	ast.PostOrderVisit(tree.NativeRep().Expr(), ast.NewExprVisitor(func(e ast.Expr) {
 		loops = loops || e.Kind() == ast.ComprehensionKind
@@ -133,6 +139,7 @@ func (c *condition) adapt(e ast.Expr) (advice string) {
 	case ast.IdentKind:
 		name := strings.TrimPrefix(e.AsIdent(), ".")
 		c.usesCall = true
+		c.usesRequest = c.usesRequest || slices.Contains([]string{"method", "path", "query", "body"}, name)
 		c.usesPath, c.usesMethod = c.usesPath || name == "path", c.usesMethod || name == "method"
 	case ast.LiteralKind:
 		if text, ok := e.AsLiteral().(types.String); ok && text != "" {

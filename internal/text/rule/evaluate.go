@@ -25,6 +25,14 @@ const (
 
 // holds tries the condition with each reading of the method and the path.
 func (c *condition) holds(v *view) (bool, doubt) {
+	if c.usesRequest {
+		v.Complete()
+	}
+	if c.comparison != nil {
+		if holds, decided := c.comparison.holds(v); decided {
+			return holds, ""
+		}
+	}
 	methods, paths := []ref.Val{nil}, []ref.Val{nil}
 	if c.usesMethod {
 		methods = v.methodValues()
@@ -88,14 +96,23 @@ func (vars *variables) ResolveName(name string) (any, bool) {
 		return vars.path, true
 	case "host":
 		return v.hostValue(), true
-	case "args":
-		return beside(v.args(), &parsed{}), true
-	case "query":
-		return v.queryFields(), true
-	case "body":
-		return v.bodyFields(), true
+	default:
+		fields := v.fields(name)
+		return fields, fields != nil
 	}
-	return nil, false
+}
+
+// fields is nil unless the variable is one of those that have them.
+func (v *view) fields(variable string) ref.Val {
+	switch variable {
+	case "args":
+		return beside(v.args(), &parsed{})
+	case "query":
+		return v.queryFields()
+	case "body":
+		return v.bodyFields()
+	}
+	return nil
 }
 
 func (v *view) hostValue() ref.Val {

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/sleight-secrets/sleight/client"
+	"github.com/sleight-secrets/sleight/internal/text/placeholder"
 	builtin "github.com/sleight-secrets/sleight/internal/text/service"
 )
 
@@ -58,7 +59,7 @@ const (
 func expect(t *testing.T, r client.Rule, want outcome, calls ...*Call) {
 	t.Helper()
 	set := setOf(t, r)
-	for _, c := range calls {
+	for i, c := range calls {
 		got, why := no, ""
 		if matches := set.Decide(t.Context(), c).Matches; len(matches) > 0 {
 			if got, why = yes, matches[0].Undecided; why != "" {
@@ -66,7 +67,7 @@ func expect(t *testing.T, r client.Rule, want outcome, calls ...*Call) {
 			}
 		}
 		if got != want && (want != stopped || got == no) {
-			t.Errorf("%s: got %s (%s), want %s, for %s %v %v %.200q %s", Describe(r), got, why, want, c.Method, c.URL, c.Header, readSource(c.Body).data, readSource(c.Args).data)
+			t.Errorf("%s: got %s (%s), want %s, for %s %v %v %.200q (call %d)", Describe(r), got, why, want, c.Method, c.URL, c.Header, readSource(c.Body).data, i+1)
 		}
 	}
 }
@@ -87,7 +88,10 @@ func posts(target, contentType string, bodies ...string) (calls []*Call) {
 }
 
 func toolCall(args string) *Call {
-	return &Call{Agent: "bot", Tool: "refund", Args: func() ([]byte, bool) { return []byte(args), true }}
+	return &Call{Agent: "bot", Tool: "refund", Args: func() (placeholder.Args, bool) {
+		parsed, err := placeholder.ParseArgs([]byte(args))
+		return parsed, err == nil
+	}}
 }
 
 func session(address string) *Call {

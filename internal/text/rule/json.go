@@ -24,8 +24,13 @@ const (
 type jsonReader struct {
 	decoder jsontext.Decoder
 	source  bytes.Buffer
-	memory  *memory
-	values  int
+	tally
+}
+
+// tally counts the values that are made for a condition.
+type tally struct {
+	memory *memory
+	values int
 }
 
 var jsonReaders = sync.Pool{New: func() any { return new(jsonReader) }}
@@ -63,13 +68,13 @@ func (r *jsonReader) close() {
 }
 
 // count notes one more value, and takes memory for them in lots.
-func (r *jsonReader) count() doubt {
+func (t *tally) count() doubt {
 	const lot = 64
-	switch r.values++; {
-	case r.values > maxValues || r.decoder.StackDepth() > maxDepth:
+	switch t.values++; {
+	case t.values > maxValues:
 		return doubtTooMany
-	case r.values%lot == 0:
-		return r.memory.take(lot * valueCost)
+	case t.values%lot == 0:
+		return t.memory.take(lot * valueCost)
 	}
 	return ""
 }
@@ -78,6 +83,9 @@ func (r *jsonReader) value() (ref.Val, doubt) {
 	token, err := r.decoder.ReadToken()
 	if err != nil {
 		return nil, doubtMalformed
+	}
+	if r.decoder.StackDepth() > maxDepth {
+		return nil, doubtTooMany
 	}
 	if why := r.count(); why != "" {
 		return nil, why

@@ -48,6 +48,10 @@ func looseName(name string) string {
 
 // add puts a field in doubt if the object has one like it.
 func (o *object) add(name string, value ref.Val) {
+	if o.members == nil {
+		const usual = 4
+		o.members, o.names = make([]member, 0, usual), make([]string, 0, usual)
+	}
 	o.names, o.sparse = append(o.names, name), o.sparse || isDigits(name)
 	o.set(name, value)
 }

@@ -101,6 +101,9 @@ func (r *Rule) matches(v *view, services *catalogue) (matches bool, why doubt) {
 	if r.broken {
 		return true, doubtBroken
 	}
+	if len(r.requests)+len(r.except) > 0 || r.Writes {
+		v.Complete()
+	}
 	if len(r.requests) > 0 {
 		if matches, why = v.mayFitOne(r.requests); !matches {
 			return false, ""

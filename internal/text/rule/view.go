@@ -111,12 +111,15 @@ func (v *view) path() *path {
 // hidesPath reports whether the URL does not tell where the request leads.
 func (v *view) hidesPath() bool {
 	for name := range v.Header {
-		if isHeader(name, "X-Original-Url", "X-Rewrite-Url") {
+		if Reroutes(name) {
 			return true
 		}
 	}
-	return v.URL == nil || v.unseen() != ""
+	return v.Later == nil && (v.URL == nil || v.unseen() != "")
 }
+
+// Reroutes reports whether some servers take a header for the request's path.
+func Reroutes(header string) bool { return isHeader(header, "X-Original-Url", "X-Rewrite-Url") }
 
 // isHeader also takes _ for -, as CGI and its heirs do.
 func isHeader(name string, names ...string) bool {

@@ -26,6 +26,8 @@ type request struct {
 	json     *placeholder.Doc
 	base64   placeholder.Text
 	form     httpcall.Form
+
+	headerNames []string
 }
 
 // Compile is the tool.Kind.
@@ -35,6 +37,7 @@ func Compile(def tool.Definition, templates *tool.Templates) (tool.Compiled, err
 	r.endpoint = r.service.Endpoint("api.url", spec.URL, templates)
 	r.endpoint.KeepSlashes("api.pathArguments", spec.PathArguments, templates)
 	r.headers = httpcall.Headers("api.headers", spec.Headers, templates)
+	r.headerNames = r.service.HeaderNames(r.headers)
 	r.query = templates.Pairs("api.query", spec.Query)
 	r.body = templates.Text("api.body", spec.Body)
 	r.base64 = base64Template("api.bodyBase64", spec.BodyBase64, templates)
@@ -96,7 +99,9 @@ func (r *request) plan(args placeholder.Args) (tool.Plan, error) {
 	if err == nil {
 		err = httpcall.CheckQuery(destination, r.query, args)
 	}
-	return r.service.Plan(destination, bound{r, args}), err
+	plan := r.service.Plan(destination, bound{r, args})
+	plan.HeaderNames = r.headerNames
+	return plan, err
 }
 
 // bound is a request with one call's arguments.

@@ -64,6 +64,15 @@ func Headers(field string, headers map[string]string, templates *tool.Templates)
 	return pairs
 }
 
+// HeaderNames lists the names of the headers that Prepare sets. It is never nil.
+func (s *Service) HeaderNames(own []tool.Pair) []string {
+	names := []string{}
+	for _, pair := range slices.Concat(s.headers, own) {
+		names = append(names, pair.Name)
+	}
+	return names
+}
+
 // CheckHeaderName refuses a malformed name, and one that would steer the connection.
 func CheckHeaderName(name string) error {
 	if !httpguts.ValidHeaderFieldName(name) {
