@@ -141,7 +141,7 @@ func (f *filled) reading(name, path string) *subject {
 func (f *filled) subjects() []*subject {
 	var subjects []*subject
 	for _, page := range [][2]string{
-		{"A page of tenants", "?pageSize=50"},
+		{"A page of tenants", fmt.Sprint("?pageSize=", min(50, f.rig.secrets/1000))}, // as many as the smaller size has
 		{"A page of secrets", "/default/secrets?pageSize=50"},
 		{"A page of secrets of one tier", "/default/secrets?pageSize=50&sensitivity=FINANCIAL"},
 		{"A search for one secret", "/default/secrets?pageSize=50&search=KEY_000123"},

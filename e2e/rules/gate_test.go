@@ -136,6 +136,25 @@ func TestGateSeesWhatAToolWillSend(t *testing.T) {
 	w.CheckCanaries(w.value)
 }
 
+func TestGateHeedsTheHeadersThatChangeARequest(t *testing.T) {
+	w := gateStart(t, nil)
+	routed := func(id, header string) {
+		w.Tool(client.Tool{ID: id, Kind: client.KindAPI, API: &client.APITool{URL: w.shop.URL + "/front", Headers: map[string]string{header: "{{to}}"}}})
+	}
+	routed("plain", "X-Note")
+	routed("rerouted", "X-Original-URL")
+	w.rule(client.Rule{Requests: []string{w.shop.Host() + "/admin/**"}, Then: client.RuleDeny})
+	w.want("another path", w.call("plain", `{"to": "/admin"}`), "")
+	w.want("a tool's header that names the path", w.call("rerouted", `{"to": "/admin"}`), client.CodeRuleDenied)
+	w.want("a client's", w.post("/front", "a=1", "X-Original-URL", "/admin"), client.CodeRuleDenied)
+
+	w.rule(client.Rule{When: "body.amount > 100", Then: client.RuleDeny})
+	w.want("a short packed body", w.post("/", gateGzip("amount=5"), "Content-Encoding", "gzip"), "")
+	w.want("one whose encoding is not passed on", w.post("/", gateGzip("amount=5"), "Content-Encoding", "gzip", "Connection", "Content-Encoding"), client.CodeRuleDenied)
+	w.want("a bad argument", w.call("plain", `{"to": "a\nb"}`), client.CodeInvalidArguments)
+	w.wantArrived(2)
+}
+
 func TestGateDecidesByHostsWhatItCannotSee(t *testing.T) {
 	w := gateStart(t, nil)
 	w.Secret(client.NewSecret{Key: "HOOK", Value: client.Plaintext(w.shop.URL + "/hook"), Hosts: []string{w.shop.Host()}}, "bot")
