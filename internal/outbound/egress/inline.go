@@ -1,6 +1,7 @@
 package egress
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"io"
@@ -102,10 +103,14 @@ func (w *wire) write(req *http.Request) error {
 	if err := req.Context().Err(); err != nil {
 		return err
 	}
-	if err := req.Write(w.writer); err != nil {
+	writer := writers.Get().(*bufio.Writer)
+	defer writers.Put(writer)
+	defer writer.Reset(nil)
+	writer.Reset(w.conn)
+	if err := req.Write(writer); err != nil {
 		return err
 	}
-	return w.writer.Flush()
+	return writer.Flush()
 }
 
 // inlineBody gives its connection back only once it has been read to its end.

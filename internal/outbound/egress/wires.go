@@ -54,8 +54,8 @@ type wire struct {
 	origin origin
 	// conn is socket, or TLS over it.
 	conn, socket net.Conn
-	reader       *bufio.Reader
-	writer       *bufio.Writer
+	// reader is nil while the connection is idle, since many may be.
+	reader *bufio.Reader
 	// headerRoom is how much more may be read before a response's header has to end.
 	headerRoom int64
 	idleSince  time.Time
@@ -77,8 +77,27 @@ func (l *Lane) dialWire(ctx context.Context, to origin) (*wire, error) {
 		}
 		w.conn = secured
 	}
-	w.reader, w.writer = bufio.NewReader(w), bufio.NewWriter(w.conn)
+	w.takeReader()
 	return w, nil
+}
+
+var (
+	readers = sync.Pool{New: func() any { return bufio.NewReader(nil) }}
+	writers = sync.Pool{New: func() any { return bufio.NewWriter(nil) }}
+)
+
+func (w *wire) takeReader() {
+	w.reader = readers.Get().(*bufio.Reader)
+	w.reader.Reset(w)
+}
+
+// dropReader reports false if the reader held bytes that no request asked for.
+func (w *wire) dropReader() (empty bool) {
+	empty = w.reader.Buffered() == 0
+	w.reader.Reset(nil)
+	readers.Put(w.reader)
+	w.reader = nil
+	return empty
 }
 
 func (w *wire) Read(p []byte) (int, error) {
@@ -124,7 +143,7 @@ func (p *wires) take(to origin) *wire {
 		w := idle[len(idle)-1]
 		p.idle[to], p.count = slices.Delete(idle, len(idle)-1, len(idle)), p.count-1
 		p.mu.Unlock()
-		if w.silent() {
+		if w.takeReader(); w.silent() {
 			return w
 		}
 		w.close()
@@ -132,9 +151,10 @@ func (p *wires) take(to origin) *wire {
 }
 
 func (p *wires) give(w *wire) {
+	empty := w.dropReader()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.closed || p.count >= maxIdlePerLane {
+	if !empty || p.closed || p.count >= maxIdlePerLane {
 		w.close()
 		return
 	}

@@ -94,11 +94,19 @@ func (l *Log) StartChain(ctx context.Context, tx *store.Tx, tenant string) error
 
 // Append adds events to a tenant's chain, inside the caller's transaction.
 func (l *Log) Append(ctx context.Context, tx *store.Tx, tenant string, events ...client.Event) error {
-	_, err := l.appendLocked(ctx, tx, tenant, events)
+	_, err := l.appendLocked(ctx, tx, tenant, appendPointers(nil, events))
 	return err
 }
 
-func (l *Log) appendLocked(ctx context.Context, tx *store.Tx, tenant string, events []client.Event) (*tail, error) {
+// appendPointers spares a long queue a copy of each event.
+func appendPointers(pointers []*client.Event, events []client.Event) []*client.Event {
+	for i := range events {
+		pointers = append(pointers, &events[i])
+	}
+	return pointers
+}
+
+func (l *Log) appendLocked(ctx context.Context, tx *store.Tx, tenant string, events []*client.Event) (*tail, error) {
 	head, err := tx.LockTenant(ctx, tenant)
 	if err != nil {
 		return nil, err
@@ -122,17 +130,17 @@ type tail struct {
 }
 
 // extend moves past events, and returns what is to be stored of them.
-func (t *tail) extend(events []client.Event) (store.AuditBatch, error) {
+func (t *tail) extend(events []*client.Event) (store.AuditBatch, error) {
 	head, rows := t.head, make([]store.AuditRow, len(events))
 	var terms termSet
-	for i := range events {
-		data, err := json.Marshal(&events[i], jsontext.AllowInvalidUTF8(true))
+	for i, event := range events {
+		data, err := json.Marshal(event, jsontext.AllowInvalidUTF8(true))
 		if err != nil {
 			return store.AuditBatch{}, err
 		}
-		head.Seq, head.Recorded = head.Seq+1, max(head.Recorded, events[i].Time)
+		head.Seq, head.Recorded = head.Seq+1, max(head.Recorded, event.Time)
 		rows[i] = store.AuditRow{Seq: head.Seq, Recorded: head.Recorded, Event: string(data), Tag: t.links.next(head.Seq, head.Recorded, data)}
-		terms.add(head.Seq, &events[i])
+		terms.add(head.Seq, event)
 	}
 	head.Link = t.links.link
 	batch := store.AuditBatch{From: t.head, To: head, Rows: rows, Terms: terms.entries, Uses: dailyUses(events)}

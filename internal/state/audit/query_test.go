@@ -25,7 +25,7 @@ func logOf(t *testing.T, events []client.Event) *Log {
 	}
 	t.Cleanup(func() { _ = db.Close() })
 	end := &tail{head: store.AuditHead{Tenant: "t"}, links: &chain{mac: hmac.New(sha256.New, nil)}}
-	batch, err := end.extend(events)
+	batch, err := end.extend(appendPointers(nil, events))
 	err = errors.Join(err, db.Migrate(ctx), db.Write(ctx, func(tx *store.Tx) error {
 		_, err := tx.InsertTenant(ctx, client.Tenant{ID: "t"})
 		return errors.Join(err, tx.AppendAudit(ctx, batch))

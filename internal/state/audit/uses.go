@@ -18,10 +18,9 @@ type secretDay struct {
 	day      int64
 }
 
-func dailyUses(events []client.Event) []store.DailyUse {
+func dailyUses(events []*client.Event) []store.DailyUse {
 	uses := map[secretDay]store.DailyUse{}
-	for i := range events {
-		event := &events[i]
+	for _, event := range events {
 		if event.Action != client.ActionSecretUse || event.SecretID == "" {
 			continue
 		}

@@ -83,10 +83,10 @@ func awaitsKMS(err error) bool {
 // write commits a batch. It skips a tenant that is gone or whose key does not
 // open, so that one tenant cannot hold up the rest.
 func (l *Log) write(batch []*entry) (skipped map[string]error, err error) {
-	byTenant := map[string][]client.Event{}
+	byTenant := map[string][]*client.Event{}
 	for _, e := range batch {
 		if len(e.events) > 0 {
-			byTenant[e.tenant] = append(byTenant[e.tenant], e.events...)
+			byTenant[e.tenant] = appendPointers(byTenant[e.tenant], e.events)
 		}
 	}
 	if len(byTenant) == 0 {
@@ -120,7 +120,7 @@ func (l *Log) write(batch []*entry) (skipped map[string]error, err error) {
 // writeAtTail commits one tenant's events without first locking and reading its
 // chain. The tail is only a guess: the database takes nothing if the chain ends
 // elsewhere, as after a change, another replica's events or a failed commit.
-func (l *Log) writeAtTail(ctx context.Context, byTenant map[string][]client.Event) (written bool, err error) {
+func (l *Log) writeAtTail(ctx context.Context, byTenant map[string][]*client.Event) (written bool, err error) {
 	tenants := slices.Collect(maps.Keys(byTenant))
 	end := l.tails[tenants[0]]
 	if len(tenants) > 1 || end == nil {
