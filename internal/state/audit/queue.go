@@ -2,6 +2,7 @@ package audit
 
 import (
 	"errors"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -92,6 +93,7 @@ func (q *queue) take(pause time.Duration) (batch []*entry, last bool) {
 	case <-q.urgent:
 	case <-time.After(pause):
 	}
+	runtime.Gosched() // calls that are ready to run join this commit, and an idle server loses no time
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	select {

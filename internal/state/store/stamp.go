@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -80,6 +81,7 @@ func (s *stampReader) read(ctx context.Context, tenant string) (Stamp, error) {
 
 func (s *stampReader) run() {
 	for {
+		runtime.Gosched() // calls that are ready to run join this round, and an idle server loses no time
 		s.mu.Lock()
 		round := s.next
 		s.next, s.running = nil, round != nil
