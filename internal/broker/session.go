@@ -92,7 +92,6 @@ func (b *Broker) Carry(ctx context.Context, caller access.Caller, carried Carrie
 
 // startsWithTLS goes by what the client does, and not by its URL: a program may have TLS in its code, or derive it from the port.
 func startsWithTLS(conn *relay.Conn, given connstr.Target) bool {
-	const tlsHandshake = 0x16
 	wait := clientLoginTimeout
 	switch {
 	case given.Protocol == connstr.Redis:
@@ -102,8 +101,7 @@ func startsWithTLS(conn *relay.Conn, given connstr.Target) bool {
 		return false
 	}
 	_ = conn.SetReadDeadline(time.Now().Add(wait)) // a closed one fails at its first read
-	first, _ := conn.Reader.Peek(1)
-	return len(first) == 1 && first[0] == tlsHandshake
+	return conn.StartsWithTLS()
 }
 
 // sessionOpener admits a session once its protocol asks.

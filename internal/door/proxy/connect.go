@@ -22,9 +22,6 @@ import (
 	"github.com/sleight-secrets/sleight/internal/outbound/relay"
 )
 
-// tlsHandshake is the first byte of a TLS connection.
-const tlsHandshake = 0x16
-
 // intercepted is a tunnel whose requests the proxy reads.
 type intercepted struct {
 	*relay.Conn
@@ -61,7 +58,7 @@ func (p *Proxy) connect(w http.ResponseWriter, r *http.Request, caller access.Ca
 	switch first := p.firstBytes(t.Conn); {
 	case first == "":
 		_ = t.Close()
-	case first[0] == tlsHandshake:
+	case t.StartsWithTLS():
 		t.origin.Scheme = "https"
 		p.tunnels.give(tls.Server(t, &tls.Config{
 			Certificates: []tls.Certificate{*leaf}, NextProtos: []string{"h2", "http/1.1"}, MinVersion: tls.VersionTLS12,

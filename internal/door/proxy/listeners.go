@@ -79,10 +79,10 @@ func acceptBoth(port net.Listener, config *tls.Config) net.Listener {
 func secureIfAsked(raw net.Conn, config *tls.Config) net.Conn {
 	conn := &relay.Conn{Conn: raw, Reader: bufio.NewReader(raw)}
 	_ = raw.SetReadDeadline(time.Now().Add(headerTimeout)) // the server sets its own next
-	switch first := peek(conn.Reader); {
-	case first == "":
+	switch {
+	case peek(conn.Reader) == "":
 		_ = raw.Close()
-	case first[0] == tlsHandshake:
+	case conn.StartsWithTLS():
 		return tls.Server(conn, config)
 	}
 	return conn

@@ -31,6 +31,13 @@ func (c *Conn) Read(p []byte) (int, error) {
 	return c.Conn.Read(p)
 }
 
+// StartsWithTLS waits for the first byte, and leaves it to be read.
+func (c *Conn) StartsWithTLS() bool {
+	const handshakeRecord = 0x16
+	first, _ := c.Reader.Peek(1) // after an error there is nothing to see
+	return len(first) == 1 && first[0] == handshakeRecord
+}
+
 // CloseWrite ends the sending side, or if that cannot be done alone, the connection.
 func (c *Conn) CloseWrite() error { return CloseWrite(c.Conn) }
 
@@ -45,13 +52,13 @@ func CloseWrite(conn io.Closer) error {
 // Splice copies both ways until both ends are done or ctx ends, and closes
 // them. Once draining is closed, it ends as soon as no answer seems to be due.
 func Splice(ctx context.Context, client, destination io.ReadWriteCloser, draining <-chan struct{}) {
-	splice(ctx, client, destination, draining, copyAll, copyAll)
+	splice(ctx, maxSilence, client, destination, draining, copyAll, copyAll)
 }
 
 // Converse is Splice with a function for each direction, and with no limit on
 // silence, since a subscriber may wait for days. Its caller ends it through ctx.
 func Converse(ctx context.Context, client, destination io.ReadWriteCloser, draining <-chan struct{}, forth, back func(io.Writer, io.Reader) error) {
-	spliceUntil(ctx, math.MaxInt64, client, destination, draining, forth, func(to io.Writer, from io.Reader) error {
+	splice(ctx, math.MaxInt64, client, destination, draining, forth, func(to io.Writer, from io.Reader) error {
 		// Such a server does not close just its own half, so the session is over.
 		return errors.Join(back(to, from), client.Close())
 	})
@@ -62,11 +69,7 @@ func copyAll(to io.Writer, from io.Reader) error {
 	return err
 }
 
-func splice(ctx context.Context, client, destination io.ReadWriteCloser, draining <-chan struct{}, forth, back func(io.Writer, io.Reader) error) {
-	spliceUntil(ctx, maxSilence, client, destination, draining, forth, back)
-}
-
-func spliceUntil(ctx context.Context, silence time.Duration, client, destination io.ReadWriteCloser, draining <-chan struct{}, forth, back func(io.Writer, io.Reader) error) {
+func splice(ctx context.Context, silence time.Duration, client, destination io.ReadWriteCloser, draining <-chan struct{}, forth, back func(io.Writer, io.Reader) error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	asked, answered := newTimedReader(client), newTimedReader(destination)

@@ -45,7 +45,7 @@ func (x *Exchange) switchProtocols(ctx context.Context, resp *http.Response) err
 	if x.Scrubber != nil {
 		back = func(to io.Writer, from io.Reader) error { return scrubFrames(ctx, to, from, x.Scrubber) }
 	}
-	splice(ctx, &Conn{Conn: conn, Reader: buffered.Reader}, destination, x.Draining, forth, back)
+	splice(ctx, maxSilence, &Conn{Conn: conn, Reader: buffered.Reader}, destination, x.Draining, forth, back)
 	return nil
 }
 
