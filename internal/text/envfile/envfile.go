@@ -98,7 +98,7 @@ func (e entry) check() (fault string) {
 	case e.value.Len() > secret.MaxValueSize:
 		return fmt.Sprintf("the value is larger than %d KiB", secret.MaxValueSize>>10)
 	case !utf8.ValidString(e.value.Reveal()):
-		return "the value is binary, and a secret is text; store its base64 with 'sleight secret create'"
+		return "the value is binary, and an import takes only text; store it with 'sleight secret create --from-file'"
 	case strings.ContainsRune(e.value.Reveal(), '\uFFFD'):
 		return "the value has a character that was lost when the file was saved or converted; enter it again"
 	}

@@ -41,6 +41,7 @@ var (
 	methods = []string{
 		"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QUERY", "TRACE", "CONNECT", "PURGE", "SEARCH", "REPORT", "MERGE", "LIST",
 		"PROPFIND", "PROPPATCH", "MKCOL", "MKCALENDAR", "COPY", "MOVE", "LOCK", "UNLOCK", "LINK", "UNLINK",
+		"VERSION-CONTROL", "BASELINE-CONTROL", "M-SEARCH",
 	}
 	// variable is how routers and API references write a segment that varies.
 	variable     = regexp.MustCompile(`^(:\w+|\{[\w-]+\}|<[\w-]+>)$`)

@@ -71,7 +71,7 @@ func Parse(header http.Header, rawQuery string) *Claim {
 	switch {
 	case strings.HasPrefix(authorization, "AWS4-"):
 		return fromHeader(header)
-	case version2.MatchString(authorization):
+	case strings.HasPrefix(authorization, "AWS ") && version2.MatchString(authorization):
 		return &Claim{KeyID: version2.FindStringSubmatch(authorization)[1], Fault: errVersion2}
 	case !strings.Contains(rawQuery, credentialName) && !strings.Contains(rawQuery, "AWSAccessKeyId"):
 		return nil
