@@ -151,7 +151,7 @@ func (tx *Tx) DeleteSecret(ctx context.Context, tenant, id string) error {
 	return tx.run(ctx, `DELETE FROM secrets WHERE id = $1 AND tenant = $2`, id, tenant)
 }
 
-// Published is all that a call needs of a secret, read at one moment.
+// Published is all that a call needs of a secret.
 type Published struct {
 	Secret client.Secret
 	// GrantID is empty if the agent has no grant. One that has expired still has its id.
@@ -161,14 +161,20 @@ type Published struct {
 }
 
 // Published reads the secret with a key, an agent's grant on it and its published ciphertext.
+//
+// A revision never changes, so its ciphertext can be read apart. Given a join and no statistics,
+// as after an import, PostgreSQL reads all of the tenant's ciphertexts, and takes seconds.
 func (r Reader) Published(ctx context.Context, tenant, key, agentID string) (Published, error) {
 	scan := func(rows *sql.Rows, p *Published) error {
-		return rows.Scan(append(append(secretFields(&p.Secret), &p.GrantID, &p.GrantExpiry), p.Sealed.fields()...)...)
+		return rows.Scan(append(secretFields(&p.Secret), &p.GrantID, &p.GrantExpiry)...)
 	}
-	return one(ctx, r, scan, `SELECT `+secretColumns+`, coalesce(g.id, ''), coalesce(g.expires_at, 0), `+sealedColumns+` FROM secrets s
-		JOIN sealed c ON c.tenant = s.tenant AND c.purpose = 'secret' AND c.owner = s.id AND c.name = s.published_revision`+joinDataKey+`
+	p, err := one(ctx, r, scan, `SELECT `+secretColumns+`, coalesce(g.id, ''), coalesce(g.expires_at, 0) FROM secrets s
 		LEFT JOIN grants g ON g.secret_id = s.id AND g.agent_id = $3
 		WHERE s.tenant = $1 AND s.key = $2 AND s.deleted_at = 0`, tenant, key, agentID)
+	if err == nil {
+		p.Sealed, err = r.Sealed(ctx, Ref{Tenant: tenant, Purpose: PurposeSecret, Owner: p.Secret.ID, Name: p.Secret.PublishedRevisionID})
+	}
+	return p, err
 }
 
 // lowerASCII folds case as SQL's lower does in both databases.
