@@ -20,6 +20,7 @@ import (
 const (
 	busySecrets = 50
 	minSecrets  = 3000
+	amongFew    = "A call, among 1,000 secrets in use"
 )
 
 // filled is a server with many tenants, secrets and events, all made through its API.
@@ -151,8 +152,8 @@ func (f *filled) subjects() []*subject {
 	} {
 		subjects = append(subjects, f.reading(page[0], page[1]))
 	}
-	return append(subjects,
-		f.calling("A call, among 1,000 secrets in use", f.anySecret[:min(1000, len(f.anySecret))]...), f.calling("A call, with all secrets in use", f.anySecret...))
+	inUse := f.calling(amongFew, f.anySecret[:min(1000, len(f.anySecret))]...)
+	return append(subjects, inUse, f.calling("A call, with all secrets in use", f.anySecret...))
 }
 
 func (r *rig) measureScale(ctx context.Context) error {
@@ -180,6 +181,11 @@ func (r *rig) compareSizes(ctx context.Context, database string, postgres bool) 
 	heading(fmt.Sprintf("%d secrets against a tenth, %s, 1 connection", r.secrets, database), "Request", "A tenth, µs", "All, µs", "Ratio", "Ratio of Sleight's CPU")
 	inLarge := large.subjects()
 	for i, inSmall := range small.subjects() {
+		if inSmall.name == amongFew { // the rounds are too short to come back to a secret
+			if err := errors.Join(sendEach(ctx, inSmall), sendEach(ctx, inLarge[i])); err != nil {
+				return err
+			}
+		}
 		smallCPU, largeCPU := small.cpuTime(), large.cpuTime()
 		medians, err := r.interleave(ctx, 1, microseconds, inSmall, inLarge[i])
 		if err != nil {
