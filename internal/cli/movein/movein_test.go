@@ -167,13 +167,3 @@ func TestAnEntryThatTakesAMovedVariable(t *testing.T) {
 		t.Errorf("wrapped %q with the steps %v, for the hosts %q", plan.Wrapped, plan.steps, plan.Secrets[0].Hosts)
 	}
 }
-
-func TestAMetaAppSecretIsAskedAboutUnlessTheProgramSignsWithIt(t *testing.T) {
-	for source, questions := range map[string]int{
-		"new FacebookStrategy({clientSecret})": 1, "req.get('X-Hub-Signature-256')": 0, "params.appsecret_proof = mac": 0, "parse(body.signed_request)": 0,
-	} {
-		if got := planFor(t, ".env", "FACEBOOK_APP_SECRET=§\n", "src/login.js", source).Questions(); len(got) != questions {
-			t.Errorf("beside %s, there are %d questions, want %d", source, len(got), questions)
-		}
-	}
-}

@@ -57,21 +57,11 @@ var ownUses = []ownUse{
 	{"aws", "presigns URLs with it", "storages.backends.s3", regexp.MustCompile(`storages\.backends\.s3`)}, // django-storages does by default
 	{"aws", "makes database passwords with it", "rds", regexp.MustCompile(`rds-signer|generate_db_auth_token|feature/rds/auth`)},
 	{"google-maps", "puts it into a page", "maps/api/js", regexp.MustCompile(`maps/api/js`)},
-	{metaApp, "checks webhook signatures with it", "ignature", regexp.MustCompile(`(?i)x.hub.signature`)},
-	{metaApp, "checks signed requests with it", "signed_request", regexp.MustCompile(`signed_request`)},
-	{metaApp, "signs requests with it", "roof", regexp.MustCompile(`appsecret_proof|enableProof`)},
-}
-
-// metaApp stands for a Facebook or Instagram app's secret, which has no service.
-const metaApp = "Meta app"
-
-func (use ownUse) isOf(e *Entry) bool {
-	return e.piece == nil && (use.service == e.Service.ID || use.service == metaApp && triage.MetaAppSecret(e.Name))
 }
 
 // OwnUse is what a program may also do with the entry's credential, if its service is known for that.
 func (e *Entry) OwnUse() string {
-	if i := slices.IndexFunc(ownUses, func(use ownUse) bool { return use.isOf(e) }); i >= 0 {
+	if i := slices.IndexFunc(ownUses, func(use ownUse) bool { return use.service == e.Service.ID }); i >= 0 && e.piece == nil {
 		return ownUses[i].what
 	}
 	return ""
@@ -137,7 +127,7 @@ func (s *Survey) scanFile(traces *Traces, name string, entry fs.DirEntry) (size 
 
 func (s *Survey) keepFor(use ownUse, file string) {
 	for _, e := range s.Entries {
-		if (e.Kind == triage.Credential || e.Kind == triage.Unknown) && use.isOf(e) {
+		if (e.Kind == triage.Credential || e.Kind == triage.Unknown) && e.Service.ID == use.service && e.piece == nil {
 			e.Kind, e.Reason = triage.Own, file+" "+use.what+", which needs the real value"
 		}
 	}

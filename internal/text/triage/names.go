@@ -21,8 +21,6 @@ func canonical(name string) string {
 func anyWord(words string) *regexp.Regexp  { return regexp.MustCompile(`(^|_)(` + words + `)(_|$)`) }
 func lastWord(words string) *regexp.Regexp { return regexp.MustCompile(`(^|_)(` + words + `)$`) }
 
-const metaNames = `FACEBOOK|FB|META|INSTAGRAM|THREADS`
-
 var (
 	secretWord = anyWord(`[A-Z]*(API|ACCESS|SECRET|PRIVATE|MASTER)KEY|KEYS?|[A-Z]*TOKEN|[A-Z]*SECRETS?|[A-Z]*PASSWORD|PASS|PASSWD|PWD|PASSPHRASE|PAT|` +
 		`CREDENTIALS?|CREDS|AUTH|AUTHORIZATION|BEARER|COOKIE|JWT|SALT|PEPPER|IV`)
@@ -50,9 +48,6 @@ var (
 	// mailedLink names the key that signs the links which a program mails to its users.
 	mailedLink = lastWord(`(FORGOT|RESET|CONFIRM(ATION)?|ACTIVAT(E|ION)|INVIT(E|ATION)|UNSUBSCRIBE|EMAIL_VERIF(Y|ICATION)|VERIFY_EMAIL)` +
 		`(_(EMAIL|PASSWORD|ACCOUNT|TOKEN|LINK))?_SECRET(_KEY)?|MAGIC_LINK_SECRET`)
-	// oauthAppSecret is what some vendors call an OAuth client secret. Other apps' secrets, such as Pusher's, only sign.
-	oauthAppSecret = lastWord(`(` + metaNames + `|DROPBOX|PINTEREST|LINKEDIN|REDDIT|GITLAB|AZURE|MICROSOFT)_APP_SECRET`)
-	metaAppSecret  = lastWord(`(` + metaNames + `)_APP_SECRET`)
 	// ownUnlessKnown is a framework's name for its own key, unless the value shows it to be a vendor's.
 	ownUnlessKnown = regexp.MustCompile(`^(APP_)?(SECRET|SECRET_?KEY|MASTER_KEY)$|^APP_KEYS?$`)
 	// sentAsItIs names a credential that is sent to someone else, even if ownPurpose matches too.
@@ -69,14 +64,11 @@ func OwnKey(name string) bool {
 }
 
 func surelyOwn(name string) bool {
-	if (ownKind.MatchString(name) && !oauthAppSecret.MatchString(name)) || mailedLink.MatchString(name) {
+	if ownKind.MatchString(name) || mailedLink.MatchString(name) {
 		return true
 	}
 	return ownPurpose.MatchString(name) && secretName(name) && !sentAsItIs.MatchString(name)
 }
-
-// MetaAppSecret reports whether a name is that of a Facebook or Instagram app's secret, which some programs also sign with.
-func MetaAppSecret(name string) bool { return metaAppSecret.MatchString(canonical(name)) }
 
 // Setting reports whether a name is plainly that of a setting, such as PORT.
 func Setting(name string) bool { return plainSetting.MatchString(canonical(name)) }

@@ -284,11 +284,8 @@ func otherVerdict(v Variable, name, value string) Verdict {
 		return Verdict{Kind: Dummy, Reason: "an example, not a real key"}
 	}
 	guessed := client.Service{HostVariables: addressNames(v.Name, true), Placements: client.TightPlacements(), Sensitivity: client.TierStandard}
-	if strings.HasSuffix(name, "CLIENT_SECRET") || oauthAppSecret.MatchString(name) {
+	if strings.HasSuffix(name, "CLIENT_SECRET") {
 		guessed.Placements = append(guessed.Placements, client.PinField("client_secret"))
-	}
-	if metaAppSecret.MatchString(name) { // its token endpoint also takes a GET
-		guessed.Placements = append(guessed.Placements, client.PinQuery("client_secret"))
 	}
 	match := service.For(guessed, value, expanded(guessed.HostVariables, v.Neighbours))
 	match.Service = client.Service{}
