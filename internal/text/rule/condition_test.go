@@ -1,6 +1,7 @@
 package rule
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -141,5 +142,18 @@ func TestParsingIsTakenFromTheBudget(t *testing.T) {
 	c := request("POST "+pay, asJSON, `{"amount":1,"x":[`+strings.Repeat("0,", maxValues/2)+`0]}`)
 	if got := setOf(t, when("body.amount > 5")).Decide(ctx, c).Matches; len(got) != 1 || got[0].Undecided != string(doubtMemory) {
 		t.Fatalf("got %+v", got)
+	}
+}
+
+func TestAFieldIsFoundAndDoubtedAmongAnyNumberOfOthers(t *testing.T) {
+	big := when("body.amount > 100")
+	for count := range 20 {
+		others := ""
+		for i := range count {
+			others += fmt.Sprintf("f%d=1&", i)
+		}
+		expect(t, big, no, posts("a.test/", asForm, others+"amount=5", "amount=5&"+others+"z=1")...)
+		expect(t, big, yes, posts("a.test/", asForm, others+"amount=500")...)
+		expect(t, big, undecided, posts("a.test/", asForm, "amount=5&"+others+"Amount=500", others+"amount=5&amount=5", others+"z=1")...)
 	}
 }
