@@ -289,7 +289,10 @@ func TestALongBodyWithoutAGrantHasItsAnswerStreamed(t *testing.T) {
 	Must(w.Owner.UpdateSecret(t.Context(), "CLIENT", client.SecretPatch{Hosts: []string{endless.Host()}}))(t)
 	req := Must(http.NewRequestWithContext(t.Context(), http.MethodPost, endless.URL+"/chat", strings.NewReader(`"`+strings.Repeat("grant ", 20<<10)+`"`)))(t)
 	req.SetBasicAuth("id", "{{secret.CLIENT}}")
-	resp := Must(awsProgram{t: t}.through(w.Server, w.bot).http.Do(req))(t)
+	resp, err := awsProgram{t: t}.through(w.Server, w.bot).http.Do(req)
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer resp.Body.Close()
 	if line := Must(bufio.NewReader(resp.Body).ReadString('\n'))(t); line != `{"first":1}`+"\n" {
 		t.Error(line)
