@@ -152,8 +152,8 @@ func (f *filled) subjects() []*subject {
 	} {
 		subjects = append(subjects, f.reading(page[0], page[1]))
 	}
-	inUse := f.calling(amongFew, f.anySecret[:min(1000, len(f.anySecret))]...)
-	return append(subjects, inUse, f.calling("A call, with all secrets in use", f.anySecret...))
+	return append(subjects,
+		f.calling("A call with a secret that was not used lately", f.anySecret...), f.calling(amongFew, f.anySecret[:min(1000, len(f.anySecret))]...))
 }
 
 func (r *rig) measureScale(ctx context.Context) error {
